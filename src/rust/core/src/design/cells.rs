@@ -1,0 +1,160 @@
+//! From rows to the cells of a design.
+
+use rayon::prelude::*;
+
+use super::{Cell, Covariance, Design, Groups, Moments, Pair, Stratum};
+
+/// Small enough that both passes over a chunk stay in the first-level cache.
+const CHUNK_ROWS: usize = 512;
+/// Independent running sums, which the compiler turns into vector instructions.
+const LANES: usize = 4;
+
+pub(super) fn summarize(design: &Design) -> Vec<Stratum> {
+    // Measuring from a row of the data removes a large offset without rounding.
+    let origin = design.value_of(0);
+    let moments = match design.strata() {
+        None => vec![arm_moments(design, origin)],
+        Some(_) => stratum_moments(design, origin),
+    };
+    let mut strata: Vec<Stratum> = (moments.into_iter())
+        .map(|arms| Stratum(arms.map(Cell::from)))
+        .collect();
+    if let Some(clusters) = design.clusters() {
+        use_cluster_covariance(&mut strata, design, clusters, origin);
+    }
+    strata
+}
+
+fn arm_moments(design: &Design, origin: Pair) -> [Moments; 2] {
+    let chunks: Vec<[Moments; 2]> = (0..design.len().div_ceil(CHUNK_ROWS))
+        .into_par_iter()
+        .map(|chunk| chunk_moments(design, origin, chunk * CHUNK_ROWS))
+        .collect();
+    [0, 1].map(|arm| merge_in_halves(&chunks, arm))
+}
+
+/// Halving keeps the rounding error from growing with the number of chunks.
+fn merge_in_halves(chunks: &[[Moments; 2]], arm: usize) -> Moments {
+    match chunks {
+        [] => Moments::default(),
+        [only] => only[arm],
+        _ => {
+            let (left, right) = chunks.split_at(chunks.len() / 2);
+            merge_in_halves(left, arm).merge(merge_in_halves(right, arm))
+        }
+    }
+}
+
+fn chunk_moments(design: &Design, origin: Pair, start: usize) -> [Moments; 2] {
+    let rows = CHUNK_ROWS.min(design.len() - start);
+    let [mut y, mut d, mut in_arm] = [[0.0; CHUNK_ROWS]; 3];
+    design.outcome().read_from(start, origin.y, &mut y[..rows]);
+    (design.treatment()).read_from(start, origin.d, &mut d[..rows]);
+    (design.instrument()).read_from(start, 0.0, &mut in_arm[..rows]);
+    let padded = rows.next_multiple_of(LANES);
+    let encouraged = masked_moments(&y[..padded], &d[..padded], &in_arm[..padded]);
+    in_arm[..rows].iter_mut().for_each(|z| *z = 1.0 - *z);
+    let control = masked_moments(&y[..padded], &d[..padded], &in_arm[..padded]);
+    [control, encouraged]
+}
+
+/// The moments of the rows whose mask is 1. A mask has no branch to mispredict.
+fn masked_moments(y: &[f64], d: &[f64], mask: &[f64]) -> Moments {
+    let [count, sum_y, sum_d] = lane_sums(y, d, mask, |y, d, mask| [mask, mask * y, mask * d]);
+    if count == 0.0 {
+        return Moments::default();
+    }
+    let mean = Pair {
+        y: sum_y / count,
+        d: sum_d / count,
+    };
+    let [yy, yd, dd] = lane_sums(y, d, mask, |y, d, mask| {
+        let (y, d) = (mask * (y - mean.y), mask * (d - mean.d));
+        [y * y, y * d, d * d]
+    });
+    let scatter = Covariance { yy, yd, dd };
+    Moments {
+        count,
+        mean,
+        scatter,
+    }
+}
+
+#[inline]
+fn lane_sums(
+    y: &[f64],
+    d: &[f64],
+    mask: &[f64],
+    terms: impl Fn(f64, f64, f64) -> [f64; 3],
+) -> [f64; 3] {
+    let [y, d, mask] = [y, d, mask].map(|values| values.as_chunks::<LANES>().0);
+    let mut sums = [[0.0; LANES]; 3];
+    for ((y, d), mask) in y.iter().zip(d).zip(mask) {
+        for lane in 0..LANES {
+            for (sum, term) in sums.iter_mut().zip(terms(y[lane], d[lane], mask[lane])) {
+                sum[lane] += term;
+            }
+        }
+    }
+    sums.map(|lanes| lanes.iter().sum())
+}
+
+fn stratum_moments(design: &Design, origin: Pair) -> Vec<[Moments; 2]> {
+    let mut strata = vec![[Moments::default(); 2]; design.stratum_count()];
+    for row in 0..design.len() {
+        let cell = &mut strata[design.stratum_of(row)][design.arm_of(row)];
+        cell.count += 1.0;
+        cell.mean += design.value_of(row) - origin;
+    }
+    for cell in strata.as_flattened_mut() {
+        cell.mean = cell.mean * (1.0 / cell.count);
+    }
+    // The residuals' own sum is the rounding error of the first pass.
+    let mut drifts = vec![[Pair::default(); 2]; strata.len()];
+    for row in 0..design.len() {
+        let (stratum, arm) = (design.stratum_of(row), design.arm_of(row));
+        let cell = &mut strata[stratum][arm];
+        let residual = design.value_of(row) - origin - cell.mean;
+        cell.scatter += residual.outer();
+        drifts[stratum][arm] += residual;
+    }
+    for (cell, &drift) in (strata.as_flattened_mut().iter_mut()).zip(drifts.as_flattened()) {
+        cell.mean += drift * (1.0 / cell.count);
+        cell.scatter = cell.scatter - drift.outer() * (1.0 / cell.count);
+    }
+    strata
+}
+
+/// CR2 for a mean of N units: Σ e·eᵀ / (N·(N − size)), with e a cluster's summed residuals.
+fn use_cluster_covariance(
+    strata: &mut [Stratum],
+    design: &Design,
+    clusters: &Groups,
+    origin: Pair,
+) {
+    #[derive(Clone, Default)]
+    struct Cluster {
+        any_row: usize,
+        size: f64,
+        residual: Pair,
+    }
+    let mut totals = vec![Cluster::default(); clusters.count];
+    for (row, &cluster) in clusters.of_row.iter().enumerate() {
+        let mean = strata[design.stratum_of(row)].0[design.arm_of(row)].mean;
+        let total = &mut totals[cluster as usize];
+        total.any_row = row;
+        total.size += 1.0;
+        total.residual += design.value_of(row) - origin - mean;
+    }
+    for cell in strata.iter_mut().flat_map(|stratum| &mut stratum.0) {
+        (cell.blocks, cell.covariance) = Default::default();
+    }
+    for total in totals {
+        let cell = &mut strata[design.stratum_of(total.any_row)].0[design.arm_of(total.any_row)];
+        cell.blocks += 1.0;
+        if total.size < cell.units {
+            let scale = 1.0 / (cell.units * (cell.units - total.size));
+            cell.covariance += total.residual.outer() * scale;
+        }
+    }
+}

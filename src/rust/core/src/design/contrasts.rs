@@ -1,0 +1,212 @@
+//! From the cells of a design to the two intention-to-treat contrasts and their covariance.
+
+use super::{Covariance, DesignError, Moments, Pair};
+use crate::Result;
+
+/// A contrast below this share of the data's spread cannot be told from rounding error.
+const ROUNDING: f64 = 32.0 * f64::EPSILON;
+
+/// One arm of one stratum.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Cell {
+    pub units: f64,
+    /// How many things were assigned: clusters if there are any, else units.
+    pub blocks: f64,
+    /// The mean over units, from any origin that all cells share.
+    pub mean: Pair,
+    /// The estimated covariance of that mean. Zero, and unused, for a lone block.
+    pub covariance: Covariance,
+}
+
+impl From<Moments> for Cell {
+    fn from(moments: Moments) -> Self {
+        let count = moments.count;
+        let scale = if count > 1.0 {
+            1.0 / (count * (count - 1.0))
+        } else {
+            0.0
+        };
+        Self {
+            units: count,
+            blocks: count,
+            mean: moments.mean,
+            covariance: moments.scatter * scale,
+        }
+    }
+}
+
+impl Cell {
+    /// The cell as a sample of its blocks; for unclustered units this undoes `from`.
+    fn as_blocks(&self) -> Moments {
+        Moments {
+            count: self.blocks,
+            mean: self.mean,
+            scatter: self.covariance * (self.blocks * (self.blocks - 1.0)),
+        }
+    }
+}
+
+/// A stratum's two cells, indexed by the instrument.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Stratum(pub [Cell; 2]);
+
+impl Stratum {
+    pub fn units(&self) -> f64 {
+        self.0[0].units + self.0[1].units
+    }
+
+    pub fn contrast(&self) -> Pair {
+        self.0[1].mean - self.0[0].mean
+    }
+
+    pub fn has_both_arms(&self) -> bool {
+        self.0.iter().all(|cell| cell.units > 0.0)
+    }
+
+    /// A thin stratum has a lone block in an arm, and so no variance of its own.
+    pub fn is_thin(&self) -> bool {
+        self.0.iter().any(|cell| cell.blocks == 1.0)
+    }
+}
+
+/// All that the closed-form methods need to know about a design.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Contrasts {
+    /// The effects of the instrument on the outcome and on the treatment.
+    pub itt: Pair,
+    pub covariance: Covariance,
+    /// The size of the rounding error in `itt`.
+    pub resolution: Pair,
+    /// Units by arm.
+    pub units: [f64; 2],
+    pub strata: usize,
+    pub thin_strata: usize,
+}
+
+impl Contrasts {
+    /// Weights each stratum by its size. Strata with one arm only are passed over.
+    pub fn from_strata(strata: &[Stratum]) -> Result<Self> {
+        let used = strata.iter().filter(|stratum| stratum.has_both_arms());
+        let arms = [0, 1].map(|arm| {
+            let cells = used.clone().map(|stratum| stratum.0[arm].as_blocks());
+            cells.fold(Moments::default(), Moments::merge)
+        });
+        if arms[0].count == 0.0 {
+            return Err(DesignError::NoStratumWithBothArms.into());
+        }
+        if let Some(arm) = arms.iter().position(|arm| arm.count < 2.0) {
+            return Err(DesignError::LoneBlock { arm }.into());
+        }
+        let units = [0, 1].map(|arm| used.clone().map(|s| s.0[arm].units).sum::<f64>());
+        let share = 1.0 / (units[0] + units[1]);
+        let total: Pair = used.clone().map(|s| s.contrast() * s.units()).sum();
+        let thin = used.clone().filter(|stratum| stratum.is_thin());
+        let within: Covariance = (used.clone().filter(|stratum| !stratum.is_thin()))
+            .map(|s| (s.0[0].covariance + s.0[1].covariance) * s.units().powi(2))
+            .sum();
+        let borrowed =
+            between_strata(thin.clone()).unwrap_or_else(|| from_whole_arms(thin.clone(), &arms));
+        let contrasts = Self {
+            itt: total * share,
+            covariance: (within + borrowed) * (share * share),
+            resolution: resolution(arms[0].merge(arms[1])),
+            units,
+            strata: used.count(),
+            thin_strata: thin.count(),
+        };
+        Ok(contrasts.without_rounding_error())
+    }
+
+    /// Exact zeros decide the shape of a set, so rounding error must not hide them.
+    fn without_rounding_error(mut self) -> Self {
+        if self.itt.y.abs() <= self.resolution.y {
+            self.itt.y = 0.0;
+        }
+        if self.itt.d.abs() <= self.resolution.d {
+            self.itt.d = 0.0;
+        }
+        if self.covariance.yy <= self.resolution.y.powi(2) {
+            (self.covariance.yy, self.covariance.yd) = (0.0, 0.0);
+        }
+        if self.covariance.dd <= self.resolution.d.powi(2) {
+            (self.covariance.dd, self.covariance.yd) = (0.0, 0.0);
+        }
+        self
+    }
+}
+
+fn resolution(all: Moments) -> Pair {
+    let mean_square = all.mean.outer() + all.scatter * (1.0 / all.count);
+    Pair {
+        y: ROUNDING * mean_square.yy.sqrt(),
+        d: ROUNDING * mean_square.dd.sqrt(),
+    }
+}
+
+/// n² times the thin strata's share of the covariance, from the spread of their contrasts
+/// (Pashley and Miratrix 2021). `None` where one of them holds half of their units or more.
+fn between_strata<'a>(thin: impl Iterator<Item = &'a Stratum> + Clone) -> Option<Covariance> {
+    let units: f64 = thin.clone().map(Stratum::units).sum();
+    if thin.clone().any(|stratum| 2.0 * stratum.units() >= units) || units == 0.0 {
+        return None;
+    }
+    let weight = |stratum: &Stratum| stratum.units().powi(2) / (units - 2.0 * stratum.units());
+    let total: Pair = thin.clone().map(|s| s.contrast() * s.units()).sum();
+    let centre = total * (1.0 / units);
+    let scale = units * units / (units + thin.clone().map(weight).sum::<f64>());
+    let spread = thin.map(|stratum| (stratum.contrast() - centre).outer() * weight(stratum));
+    Some(spread.sum::<Covariance>() * scale)
+}
+
+/// The same share, when each lone block takes the covariance of its whole arm.
+fn from_whole_arms<'a>(thin: impl Iterator<Item = &'a Stratum>, arms: &[Moments; 2]) -> Covariance {
+    let of_cell = |(cell, arm): (&Cell, &Moments)| {
+        if cell.blocks == 1.0 {
+            arm.scatter * (1.0 / (arm.count - 1.0))
+        } else {
+            cell.covariance
+        }
+    };
+    thin.map(|s| s.0.iter().zip(arms).map(of_cell).sum::<Covariance>() * s.units().powi(2))
+        .sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn stratum(control: &[f64], encouraged: &[f64]) -> Stratum {
+        Stratum([control, encouraged].map(|values| {
+            let units = values.iter().map(|&y| Moments::of_unit(Pair { y, d: 0.0 }));
+            units.fold(Moments::default(), Moments::merge).into()
+        }))
+    }
+
+    #[test]
+    fn pairs_get_the_paired_variance() {
+        let pairs = [1.0, 2.0, 6.0].map(|gap| stratum(&[10.0 * gap], &[11.0 * gap]));
+        let contrasts = Contrasts::from_strata(&pairs).unwrap();
+        assert!((contrasts.itt.y - 3.0).abs() < 1e-14);
+        assert!((contrasts.covariance.yy - 7.0 / 3.0).abs() < 1e-14);
+    }
+
+    #[test]
+    fn a_single_thin_stratum_borrows_from_its_arm() {
+        let strata = [
+            stratum(&[0.0, 2.0], &[1.0, 3.0]),
+            stratum(&[0.0, 4.0], &[8.0]),
+            stratum(&[99.0], &[]),
+        ];
+        let contrasts = Contrasts::from_strata(&strata).unwrap();
+        // The encouraged arm (1, 3, 8) has variance 13.
+        let expected = (16.0 * (1.0 + 1.0) + 9.0 * (4.0 + 13.0)) / 49.0;
+        assert!((contrasts.covariance.yy - expected).abs() < 1e-14);
+        assert_eq!((contrasts.strata, contrasts.thin_strata), (2, 1));
+    }
+
+    #[test]
+    fn an_arm_needs_two_blocks() {
+        assert!(Contrasts::from_strata(&[stratum(&[1.0, 2.0], &[3.0])]).is_err());
+        assert!(Contrasts::from_strata(&[stratum(&[1.0, 2.0], &[])]).is_err());
+    }
+}

@@ -1,0 +1,256 @@
+//! How the instrument was assigned: arms, strata and clusters. Every IV method runs on a [`Design`].
+
+mod adjustment;
+mod cells;
+mod contrasts;
+mod moments;
+
+pub use contrasts::{Cell, Contrasts, Stratum};
+pub use moments::{Covariance, Moments, Pair};
+
+use crate::{Column, Control, Error, Result, memory};
+
+#[derive(Debug, thiserror::Error)]
+pub enum DesignError {
+    #[error("No stratum holds both values of the instrument. Use coarser strata.")]
+    NoStratumWithBothArms,
+    #[error(
+        "Only one unit or cluster with instrument {arm} can be used; each arm needs at least two."
+    )]
+    LoneBlock { arm: usize },
+    #[error("The instrument varies within a cluster.")]
+    InstrumentVariesInCluster,
+    #[error("A cluster lies in more than one stratum.")]
+    ClusterSpansStrata,
+    #[error(
+        "The covariates determine the instrument, so none of its variation is left. Use fewer \
+         covariates."
+    )]
+    InstrumentExplained,
+}
+
+impl From<DesignError> for Error {
+    fn from(cause: DesignError) -> Self {
+        Self::input(cause)
+    }
+}
+
+/// The data as they arrive: finite columns of one length.
+#[derive(Debug, Clone)]
+pub struct Sample<'a> {
+    pub outcome: Column<'a>,
+    pub treatment: Column<'a>,
+    /// 0 or 1.
+    pub instrument: Column<'a>,
+    /// Codes from 1. A row with a lower code belongs to no stratum and is left out.
+    pub strata: Option<&'a [i32]>,
+    /// Codes from 1.
+    pub clusters: Option<&'a [i32]>,
+    pub covariates: Vec<Column<'a>>,
+}
+
+impl<'a> Sample<'a> {
+    /// A completely randomized sample.
+    pub fn new(outcome: Column<'a>, treatment: Column<'a>, instrument: Column<'a>) -> Self {
+        Self {
+            outcome,
+            treatment,
+            instrument,
+            strata: None,
+            clusters: None,
+            covariates: Vec::new(),
+        }
+    }
+}
+
+/// Each row's group, numbered from 0 without gaps in the order of the input codes.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Groups {
+    pub of_row: Vec<u32>,
+    pub count: usize,
+}
+
+impl Groups {
+    fn from_codes(codes: impl Iterator<Item = i32> + Clone) -> Self {
+        let highest = codes.clone().max().unwrap_or(0);
+        let mut number = vec![0_u32; highest as usize + 1];
+        codes.clone().for_each(|code| number[code as usize] = 1);
+        let mut count = 0;
+        for slot in &mut number {
+            (*slot, count) = (count, count + *slot);
+        }
+        Self {
+            of_row: codes.map(|code| number[code as usize]).collect(),
+            count: count as usize,
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+enum Values<'a> {
+    Borrowed(Column<'a>),
+    Owned(Vec<f64>),
+}
+
+impl<'a> Values<'a> {
+    fn select(column: Column<'a>, rows: Option<&[u32]>) -> Self {
+        match rows {
+            None => Self::Borrowed(column),
+            Some(rows) => Self::Owned(rows.iter().map(|&row| column.get(row as usize)).collect()),
+        }
+    }
+
+    fn column(&self) -> Column<'_> {
+        match self {
+            Self::Borrowed(column) => *column,
+            Self::Owned(values) => Column::Real(values),
+        }
+    }
+}
+
+/// The rows that carry information, with outcome and treatment adjusted for any covariates.
+///
+/// Every stratum holds both arms, and every cluster lies within one arm of one stratum.
+#[derive(Debug, Clone)]
+pub struct Design<'a> {
+    outcome: Values<'a>,
+    treatment: Values<'a>,
+    instrument: Values<'a>,
+    strata: Option<Groups>,
+    clusters: Option<Groups>,
+    adjusted: bool,
+}
+
+impl<'a> Design<'a> {
+    pub fn new(sample: &Sample<'a>, control: &Control) -> Result<Self> {
+        if sample.strata.is_some() || sample.clusters.is_some() || !sample.covariates.is_empty() {
+            let per_row = 160 + 16 * sample.covariates.len();
+            memory::ensure_available(sample.outcome.len() * per_row, "the design")?;
+        }
+        let rows = (sample.strata).and_then(|codes| informative_rows(codes, sample.instrument));
+        let rows = rows.as_deref();
+        let groups = |codes: &[i32]| match rows {
+            None => Groups::from_codes(codes.iter().copied()),
+            Some(rows) => Groups::from_codes(rows.iter().map(|&row| codes[row as usize])),
+        };
+        let mut design = Self {
+            outcome: Values::select(sample.outcome, rows),
+            treatment: Values::select(sample.treatment, rows),
+            instrument: Values::select(sample.instrument, rows),
+            strata: sample.strata.map(groups),
+            clusters: sample.clusters.map(groups),
+            adjusted: !sample.covariates.is_empty(),
+        };
+        if design.is_empty() {
+            return Err(DesignError::NoStratumWithBothArms.into());
+        }
+        design.check_clusters()?;
+        if design.adjusted {
+            let covariates = sample.covariates.iter().map(|&x| Values::select(x, rows));
+            let [outcome, treatment] = adjustment::residuals(&design, covariates, control)?;
+            design.outcome = Values::Owned(outcome);
+            design.treatment = Values::Owned(treatment);
+        }
+        Ok(design)
+    }
+
+    pub fn len(&self) -> usize {
+        self.outcome().len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub fn outcome(&self) -> Column<'_> {
+        self.outcome.column()
+    }
+
+    pub fn treatment(&self) -> Column<'_> {
+        self.treatment.column()
+    }
+
+    pub fn instrument(&self) -> Column<'_> {
+        self.instrument.column()
+    }
+
+    pub fn strata(&self) -> Option<&Groups> {
+        self.strata.as_ref()
+    }
+
+    pub fn clusters(&self) -> Option<&Groups> {
+        self.clusters.as_ref()
+    }
+
+    /// Whether outcome and treatment are residuals from covariates.
+    pub fn is_adjusted(&self) -> bool {
+        self.adjusted
+    }
+
+    /// An unstratified design has one stratum.
+    pub fn stratum_count(&self) -> usize {
+        self.strata().map_or(1, |strata| strata.count)
+    }
+
+    #[inline]
+    pub fn stratum_of(&self, row: usize) -> usize {
+        self.strata()
+            .map_or(0, |strata| strata.of_row[row] as usize)
+    }
+
+    #[inline]
+    pub fn arm_of(&self, row: usize) -> usize {
+        usize::from(self.instrument().get(row) != 0.0)
+    }
+
+    #[inline]
+    pub fn value_of(&self, row: usize) -> Pair {
+        Pair {
+            y: self.outcome().get(row),
+            d: self.treatment().get(row),
+        }
+    }
+
+    /// Each stratum's cells, with means measured from the first row.
+    pub fn cells(&self) -> Vec<Stratum> {
+        cells::summarize(self)
+    }
+
+    pub fn contrasts(&self) -> Result<Contrasts> {
+        Contrasts::from_strata(&self.cells())
+    }
+
+    fn check_clusters(&self) -> Result<()> {
+        let Some(clusters) = self.clusters() else {
+            return Ok(());
+        };
+        let mut first_row = vec![None; clusters.count];
+        for (row, &cluster) in clusters.of_row.iter().enumerate() {
+            let first = *first_row[cluster as usize].get_or_insert(row);
+            if self.arm_of(first) != self.arm_of(row) {
+                return Err(DesignError::InstrumentVariesInCluster.into());
+            }
+            if self.stratum_of(first) != self.stratum_of(row) {
+                return Err(DesignError::ClusterSpansStrata.into());
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The rows whose stratum holds both arms, or `None` when that is all of them.
+fn informative_rows(strata: &[i32], instrument: Column) -> Option<Vec<u32>> {
+    const BOTH_ARMS: u8 = 0b11;
+    let slot = |row: usize| strata[row].max(0) as usize;
+    let rows = 0..strata.len();
+    let mut arms_seen = vec![0_u8; rows.clone().map(slot).max()? + 1];
+    for row in rows.clone() {
+        arms_seen[slot(row)] |= 1 << u8::from(instrument.get(row) != 0.0);
+    }
+    arms_seen[0] = 0;
+    let informative = |row: &usize| arms_seen[slot(*row)] == BOTH_ARMS;
+    if rows.clone().all(|row| informative(&row)) {
+        return None;
+    }
+    Some(rows.filter(informative).map(|row| row as u32).collect())
+}

@@ -1,0 +1,1 @@
+//! FLAME-IV: almost-exact matching that makes strata for an IV analysis.

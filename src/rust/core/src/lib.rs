@@ -1,0 +1,24 @@
+//! The numerical core of almostexact. It knows nothing of R.
+//!
+//! Work runs on the caller's rayon pool. It is split into chunks of fixed size, so results do not
+//! depend on the number of threads.
+
+pub mod basis;
+pub mod column;
+pub mod control;
+pub mod design;
+pub mod error;
+pub mod memory;
+pub mod normal;
+pub mod random;
+
+pub mod flame;
+
+pub mod iv;
+
+pub mod telescope;
+
+pub use column::Column;
+pub use control::Control;
+pub use error::{Error, Result};
+pub use random::Seed;

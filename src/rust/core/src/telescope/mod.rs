@@ -1,0 +1,1 @@
+//! Telescope matching for controlled direct effects.

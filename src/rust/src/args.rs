@@ -1,0 +1,132 @@
+//! Reading a job's named arguments without copying them.
+//!
+//! R has checked the user's input, so a wrong type here is an internal error.
+
+use almostexact_core::{Column, Error, Result, Seed};
+use extendr_api::prelude::{List, Rinternals, Robj};
+
+pub struct Args(Vec<(String, Value)>);
+
+/// Nested lists are unpacked up front, so that slices of their items can borrow from [`Args`].
+enum Value {
+    Vector(Robj),
+    List(Args),
+}
+
+impl Args {
+    pub fn new(list: &Robj) -> Result<Self> {
+        let list = List::try_from(list).map_err(|_| Error::internal("Expected a list."))?;
+        let entries = list.iter().map(|(name, item)| {
+            let value = if item.is_list() {
+                Value::List(Self::new(&item)?)
+            } else {
+                Value::Vector(item)
+            };
+            Ok((name.to_owned(), value))
+        });
+        entries.collect::<Result<_>>().map(Self)
+    }
+
+    /// Whether the argument is present and not `NULL`.
+    pub fn has(&self, name: &str) -> bool {
+        self.find(name).is_some()
+    }
+
+    /// Reads an argument that may be absent: `args.optional("strata", Args::integers)`.
+    pub fn optional<'a, T>(
+        &'a self,
+        name: &str,
+        read: impl FnOnce(&'a Self, &str) -> Result<T>,
+    ) -> Result<Option<T>> {
+        self.has(name).then(|| read(self, name)).transpose()
+    }
+
+    pub fn list(&self, name: &str) -> Result<&Self> {
+        match self.find(name) {
+            Some(Value::List(list)) => Ok(list),
+            _ => Err(mistyped(name, "a list")),
+        }
+    }
+
+    /// A double, integer or logical vector.
+    pub fn column(&self, name: &str) -> Result<Column<'_>> {
+        self.vector(name, "a numeric vector", as_column)
+    }
+
+    /// A list of double, integer or logical vectors.
+    pub fn columns(&self, name: &str) -> Result<Vec<Column<'_>>> {
+        let items = self.list(name)?.0.iter().map(|(_, value)| match value {
+            Value::Vector(vector) => as_column(vector),
+            Value::List(_) => None,
+        });
+        (items.collect::<Option<_>>()).ok_or_else(|| mistyped(name, "a list of numeric vectors"))
+    }
+
+    pub fn reals(&self, name: &str) -> Result<&[f64]> {
+        self.vector(name, "a double vector", Robj::as_real_slice)
+    }
+
+    /// An integer or logical vector, or a factor's codes.
+    pub fn integers(&self, name: &str) -> Result<&[i32]> {
+        self.vector(name, "an integer vector", as_integers)
+    }
+
+    pub fn number(&self, name: &str) -> Result<f64> {
+        self.vector(name, "one number", |vector| {
+            let column = as_column(vector).filter(|column| column.len() == 1)?;
+            Some(column.get(0))
+        })
+    }
+
+    /// A whole number from 0. `Inf` becomes `usize::MAX`.
+    pub fn count(&self, name: &str) -> Result<usize> {
+        Ok(self.number(name)? as usize)
+    }
+
+    pub fn flag(&self, name: &str) -> Result<bool> {
+        Ok(self.number(name)? != 0.0)
+    }
+
+    pub fn text(&self, name: &str) -> Result<&str> {
+        self.vector(name, "one string", |vector| vector.as_str())
+    }
+
+    /// The value of R's `draw_seed()`.
+    pub fn seed(&self, name: &str) -> Result<Seed> {
+        Ok(Seed(self.number(name)? as u64))
+    }
+
+    fn find(&self, name: &str) -> Option<&Value> {
+        let (_, value) = self.0.iter().find(|(key, _)| key == name)?;
+        (!matches!(value, Value::Vector(vector) if vector.is_null())).then_some(value)
+    }
+
+    fn vector<'a, T>(
+        &'a self,
+        name: &str,
+        expected: &str,
+        read: impl FnOnce(&'a Robj) -> Option<T>,
+    ) -> Result<T> {
+        let value = match self.find(name) {
+            Some(Value::Vector(vector)) => read(vector),
+            _ => None,
+        };
+        value.ok_or_else(|| mistyped(name, expected))
+    }
+}
+
+fn mistyped(name: &str, expected: &str) -> Error {
+    Error::internal(format!("The job's argument `{name}` is not {expected}."))
+}
+
+fn as_column(vector: &Robj) -> Option<Column<'_>> {
+    (vector.as_real_slice().map(Column::Real)).or_else(|| as_integers(vector).map(Column::Integer))
+}
+
+fn as_integers(vector: &Robj) -> Option<&[i32]> {
+    vector.as_integer_slice().or_else(|| {
+        let flags = vector.as_logical_slice()?;
+        // SAFETY: R stores a logical as an `int`, and `Rbool` is a transparent wrapper of it.
+        Some(unsafe { std::slice::from_raw_parts(flags.as_ptr().cast(), flags.len()) })
+    })
+}

@@ -1,0 +1,18 @@
+//! The jobs that R can ask for. Each converts its arguments, runs the core and builds a list.
+
+mod closed_forms;
+mod inference;
+
+use almostexact_core::Result;
+
+use crate::{Args, Record, Session};
+
+type Job = fn(&Args, &Session) -> Result<Record>;
+
+pub fn find(name: &str) -> Option<Job> {
+    Some(match name {
+        "closed_forms" => closed_forms::infer,
+        "closed_form_curve" => closed_forms::curve,
+        _ => return None,
+    })
+}

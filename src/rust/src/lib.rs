@@ -1,0 +1,38 @@
+//! The one boundary between R and the core.
+//!
+//! R calls [`run_job`] with a job's name and a named list. The job reads its arguments in place,
+//! runs the core through the [`Session`] and returns a plain list. Errors come back as values.
+
+mod args;
+mod jobs;
+mod panics;
+mod record;
+mod session;
+
+use almostexact_core::Error;
+use extendr_api::prelude::*;
+
+use args::Args;
+use record::Record;
+use session::Session;
+
+/// Returns `list(value = )`, or `list(error = kind, message = )`.
+#[extendr]
+fn run_job(name: &str, args: Robj, threads: i32, on_progress: Robj) -> Robj {
+    let outcome = panics::catch(|| {
+        let job = jobs::find(name).ok_or_else(|| Error::internal(format!("No job `{name}`.")))?;
+        job(&Args::new(&args)?, &Session::new(threads, on_progress)?)
+    });
+    let reply = match outcome {
+        Ok(value) => Record::new().with("value", value),
+        Err(error) => Record::new()
+            .with("error", error.kind())
+            .with("message", error.to_string()),
+    };
+    reply.into()
+}
+
+extendr_module! {
+    mod almostexact;
+    fn run_job;
+}
