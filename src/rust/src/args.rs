@@ -17,7 +17,7 @@ impl Args {
     pub fn new(list: &Robj) -> Result<Self> {
         let list = List::try_from(list).map_err(|_| Error::internal("Expected a list."))?;
         let entries = list.iter().map(|(name, item)| {
-            let value = if item.is_list() {
+            let value = if item.is_list() && !item.is_null() {
                 Value::List(Self::new(&item)?)
             } else {
                 Value::Vector(item)

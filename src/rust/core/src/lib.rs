@@ -3,6 +3,7 @@
 //! Work runs on the caller's rayon pool. It is split into chunks of fixed size, so results do not
 //! depend on the number of threads.
 
+pub mod balance;
 pub mod basis;
 pub mod column;
 pub mod control;
@@ -11,6 +12,7 @@ pub mod error;
 pub mod memory;
 pub mod normal;
 pub mod random;
+pub mod scan;
 
 pub mod flame;
 

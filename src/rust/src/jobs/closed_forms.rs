@@ -1,6 +1,8 @@
 //! The almost exact, delta and Bloom methods.
 
-use almostexact_core::design::{Contrasts, Design};
+use almostexact_core::design::{
+    Cell, Contrasts, Covariance, Design, Moments, OneArm, Pair, Stratum,
+};
 use almostexact_core::iv::closed_form::{self, ClosedForm, Quadratic};
 use almostexact_core::{Result, normal};
 
@@ -15,7 +17,8 @@ const METHODS: [(&str, ClosedForm); 3] = [
 
 /// The design's summary, and an inference for each method.
 pub fn infer(args: &Args, session: &Session) -> Result<Record> {
-    let (contrasts, question) = (contrasts(args, session)?, question(args)?);
+    let (contrasts, one_arm) = contrasts(args, session)?;
+    let question = question(args)?;
     let quadratic = Quadratic::almost_exact(&contrasts, normal::critical_value(question.level));
     let summary = Record::new()
         .with("n", contrasts.units[0] + contrasts.units[1])
@@ -30,6 +33,8 @@ pub fn infer(args: &Args, session: &Session) -> Result<Record> {
         .with("variance_ratio", closed_form::variance_ratio(&contrasts));
     let reply = Record::new()
         .with("summary", summary)
+        .with("one_arm_strata", one_arm.strata as f64)
+        .with("one_arm_rows", one_arm.rows as f64)
         .with("strata", contrasts.strata as f64)
         .with("thin_strata", contrasts.thin_strata as f64);
     Ok(METHODS.iter().fold(reply, |reply, &(name, method)| {
@@ -39,7 +44,7 @@ pub fn infer(args: &Args, session: &Session) -> Result<Record> {
 
 /// Each method's p-values at the values `tau`.
 pub fn curve(args: &Args, session: &Session) -> Result<Record> {
-    let (contrasts, taus) = (contrasts(args, session)?, args.reals("tau")?);
+    let (contrasts, taus) = (contrasts(args, session)?.0, args.reals("tau")?);
     Ok(METHODS
         .iter()
         .fold(Record::new(), |reply, &(name, method)| {
@@ -48,9 +53,47 @@ pub fn curve(args: &Args, session: &Session) -> Result<Record> {
         }))
 }
 
-fn contrasts(args: &Args, session: &Session) -> Result<Contrasts> {
+fn contrasts(args: &Args, session: &Session) -> Result<(Contrasts, OneArm)> {
+    if let Some(cells) = args.list("sample")?.optional("cells", Args::list)? {
+        let strata = strata(cells)?;
+        return Ok((Contrasts::from_strata(&strata)?, OneArm::among(&strata)));
+    }
     let sample = sample(args)?;
     session.run(design_cost(&sample), |control| {
-        Design::new(&sample, control)?.contrasts()
+        let design = Design::new(&sample, control)?;
+        Ok((design.contrasts()?, design.left_out()))
     })
+}
+
+/// Reads cells that were summed elsewhere: each stratum's arm 0, then its arm 1.
+///
+/// `yy`, `yd` and `dd` are centred sums of squares, or with `blocks` the covariance of the mean.
+fn strata(cells: &Args) -> Result<Vec<Stratum>> {
+    let blocks = cells.optional("blocks", Args::reals)?;
+    let (units, y, d) = (cells.reals("units")?, cells.reals("y")?, cells.reals("d")?);
+    let (yy, yd, dd) = (cells.reals("yy")?, cells.reals("yd")?, cells.reals("dd")?);
+    let cell = |i: usize| {
+        let (count, mean) = (units[i], Pair { y: y[i], d: d[i] });
+        let scatter = Covariance {
+            yy: yy[i],
+            yd: yd[i],
+            dd: dd[i],
+        };
+        match blocks {
+            None => Moments {
+                count,
+                mean,
+                scatter,
+            }
+            .into(),
+            Some(blocks) => Cell {
+                units: count,
+                blocks: blocks[i],
+                mean,
+                covariance: scatter,
+            },
+        }
+    };
+    let strata = (0..units.len() / 2).map(|s| Stratum([cell(2 * s), cell(2 * s + 1)]));
+    Ok(strata.collect())
 }

@@ -4,9 +4,11 @@ mod adjustment;
 mod cells;
 mod contrasts;
 mod moments;
+mod one_arm;
 
 pub use contrasts::{Cell, Contrasts, Stratum};
 pub use moments::{Covariance, Moments, Pair};
+pub use one_arm::OneArm;
 
 use crate::{Column, Control, Error, Result, memory};
 
@@ -119,6 +121,7 @@ pub struct Design<'a> {
     strata: Option<Groups>,
     clusters: Option<Groups>,
     adjusted: bool,
+    left_out: OneArm,
 }
 
 impl<'a> Design<'a> {
@@ -127,7 +130,9 @@ impl<'a> Design<'a> {
             let per_row = 160 + 16 * sample.covariates.len();
             memory::ensure_available(sample.outcome.len() * per_row, "the design")?;
         }
-        let rows = (sample.strata).and_then(|codes| informative_rows(codes, sample.instrument));
+        let (rows, left_out) = (sample.strata)
+            .map(|codes| one_arm::informative_rows(codes, sample.instrument))
+            .unwrap_or_default();
         let rows = rows.as_deref();
         let groups = |codes: &[i32]| match rows {
             None => Groups::from_codes(codes.iter().copied()),
@@ -140,6 +145,7 @@ impl<'a> Design<'a> {
             strata: sample.strata.map(groups),
             clusters: sample.clusters.map(groups),
             adjusted: !sample.covariates.is_empty(),
+            left_out,
         };
         if design.is_empty() {
             return Err(DesignError::NoStratumWithBothArms.into());
@@ -185,6 +191,10 @@ impl<'a> Design<'a> {
     /// Whether outcome and treatment are residuals from covariates.
     pub fn is_adjusted(&self) -> bool {
         self.adjusted
+    }
+
+    pub fn left_out(&self) -> OneArm {
+        self.left_out
     }
 
     /// An unstratified design has one stratum.
@@ -236,21 +246,4 @@ impl<'a> Design<'a> {
         }
         Ok(())
     }
-}
-
-/// The rows whose stratum holds both arms, or `None` when that is all of them.
-fn informative_rows(strata: &[i32], instrument: Column) -> Option<Vec<u32>> {
-    const BOTH_ARMS: u8 = 0b11;
-    let slot = |row: usize| strata[row].max(0) as usize;
-    let rows = 0..strata.len();
-    let mut arms_seen = vec![0_u8; rows.clone().map(slot).max()? + 1];
-    for row in rows.clone() {
-        arms_seen[slot(row)] |= 1 << u8::from(instrument.get(row) != 0.0);
-    }
-    arms_seen[0] = 0;
-    let informative = |row: &usize| arms_seen[slot(*row)] == BOTH_ARMS;
-    if rows.clone().all(|row| informative(&row)) {
-        return None;
-    }
-    Some(rows.filter(informative).map(|row| row as u32).collect())
 }

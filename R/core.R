@@ -1,0 +1,60 @@
+# The R side of the boundary: every call into Rust passes through call_core().
+
+#' Run a job in the Rust core
+#' @param job (string) A name known to src/rust/src/jobs/mod.rs.
+#' @param args (named list) Its arguments, already checked.
+#' @param threads (integer) From `check_threads()`.
+#' @param about (string or NULL) A line for an error about the input, which names the columns.
+#'   It is evaluated only then.
+#' @return The job's list.
+#' @noRd
+call_core <- function(job, args, threads = 1L, about = NULL) {
+  progress <- NULL
+  if (isTRUE(getOption("almostexact.progress", interactive()))) {
+    progress <- progress_bar()
+    on.exit(progress$close())
+  }
+  reply <- .Call(wrap__run_job, job, args, threads, progress$update)
+  if (is.null(reply$error)) {
+    return(reply$value)
+  }
+  if (reply$error == "interrupt") rlang::interrupt()
+  context <- switch(reply$error,
+    input = about,
+    internal = "This is a bug in almostexact. Please report it."
+  )
+  stop_user("%s", paste(c(reply$message, context), collapse = "\n"), kind = reply$error)
+}
+
+#' A progress bar that costs nothing until it is first updated
+#' @noRd
+progress_bar <- function() {
+  id <- NULL
+  owner <- environment()
+  list(
+    update = function(done, total) {
+      id <<- id %||% cli::cli_progress_bar(
+        "Computing",
+        total = 100, auto_terminate = FALSE, .auto_close = FALSE, .envir = owner
+      )
+      cli::cli_progress_update(set = min(100, floor(100 * done / total)), id = id)
+    },
+    close = function() if (!is.null(id)) cli::cli_progress_done(id)
+  )
+}
+
+#' A seed for the core: 52 bits from R's generator
+#' @noRd
+draw_seed <- function() {
+  sum(floor(stats::runif(2) * 2^26) * c(2^26, 1))
+}
+
+#' The number of threads for the core, where 0 means all cores
+#' @param threads (count or NULL) The user's argument.
+#' @noRd
+check_threads <- function(threads) {
+  threads <- threads %||% getOption("almostexact.threads")
+  threads <- if (is.null(threads)) 0L else as.integer(check_count(threads, "threads", max = 1024))
+  under_check <- nzchar(Sys.getenv("_R_CHECK_PACKAGE_NAME_", names = FALSE))
+  if (under_check && threads != 1L) 2L else threads
+}

@@ -1,0 +1,118 @@
+# Whatever its class, a column becomes a plain numeric or logical vector, a numeric matrix or a
+# factor. Text becomes a factor of class `text_factor`, with levels in the order of the C locale.
+
+#' Reduce a column to a plain type
+#' @param column (any) The column as found.
+#' @param label (string) Its name.
+#' @noRd
+plain_column <- function(column, label) {
+  if (is.null(attributes(column)) && (is.numeric(column) || is.logical(column))) {
+    return(column)
+  }
+  if (inherits(column, "POSIXlt")) column <- as.POSIXct(column)
+  check_column_type(column, label)
+  if (is.factor(column)) {
+    return(tidy_factor(as.integer(column), levels(column)))
+  }
+  if (inherits(column, "integer64")) column <- from_integer64(column)
+  column <- without_user_missing(column)
+  if (NCOL(column) > 1) {
+    values <- as.double(unclass(column))
+    return(matrix(values, nrow(column), dimnames = list(NULL, colnames(column))))
+  }
+  attributes(column) <- NULL
+  if (is.character(column)) text_factor(column) else column
+}
+
+#' Refuse what holds neither numbers nor text
+#' @param column (any) The column as found.
+#' @param label (string) Its name.
+#' @noRd
+check_column_type <- function(column, label) {
+  usable <- typeof(column) %in% c("double", "integer", "logical", "character")
+  if (!usable || length(dim(column)) > 2 || (NCOL(column) != 1 && is.character(column))) {
+    stop_user(
+      "`%s` must hold numbers, logical values, text or a factor, but its class is %s.",
+      label, setdiff(c(class(column), typeof(column)), "AsIs")[1]
+    )
+  }
+}
+
+#' Set the values that an SPSS file declares missing to `NA`
+#' @param column (any) A column, perhaps from haven.
+#' @noRd
+without_user_missing <- function(column) {
+  if (!inherits(column, "haven_labelled_spss")) {
+    return(column)
+  }
+  values <- unclass(column)
+  range <- attr(column, "na_range")
+  declared <- values %in% attr(column, "na_values")
+  if (!is.null(range)) declared <- declared | (values >= range[1] & values <= range[2])
+  values[which(declared)] <- NA
+  structure(values, class = class(column))
+}
+
+#' 64-bit integers as doubles, or as text where doubles would merge two identifiers
+#' @param column (integer64) The column.
+#' @noRd
+from_integer64 <- function(column) {
+  check_suggested("bit64", "to read 64-bit integers")
+  values <- suppressWarnings(as.double(column))
+  if (any(abs(values) >= 2^53, na.rm = TRUE)) as.character(column) else values
+}
+
+#' Text as a factor
+#' @param text (character) The column.
+#' @noRd
+text_factor <- function(text) {
+  distinct <- unique(text)
+  distinct <- distinct[!is.na(distinct)]
+  distinct <- distinct[order(clean_text(distinct), method = "radix")]
+  column <- tidy_factor(match(text, distinct), distinct)
+  class(column) <- c("text_factor", "factor")
+  column
+}
+
+#' A factor whose labels are trimmed, with blank ones missing and equal ones merged
+#' @param codes (integer) The codes.
+#' @param labels (character) Their labels.
+#' @noRd
+tidy_factor <- function(codes, labels) {
+  labels <- clean_text(labels)
+  labels[is.na(labels)] <- "<NA>"
+  levels <- unique(labels[nzchar(labels)])
+  if (length(levels) < length(labels)) codes <- match(labels, levels)[codes]
+  structure(codes, levels = levels, class = "factor")
+}
+
+#' Text in UTF-8, without surrounding space
+#' @param text (character) The text, in any encoding.
+#' @noRd
+clean_text <- function(text) {
+  text <- enc2utf8(as.character(text))
+  broken <- !validUTF8(text) | Encoding(text) == "bytes"
+  text[broken] <- iconv(text[broken], "UTF-8", "UTF-8", sub = "byte")
+  gsub("^[\\h\\v]+|[\\h\\v]+$", "", text, perl = TRUE)
+}
+
+#' A factor without its unused levels
+#' @param column (factor) The column.
+#' @noRd
+drop_unused_levels <- function(column) {
+  used <- tabulate(column, nlevels(column)) > 0
+  if (all(used)) {
+    return(column)
+  }
+  structure(cumsum(used)[column], levels = levels(column)[used], class = class(column))
+}
+
+#' Load a suggested package, or say that it is needed
+#' @param package (string) The package.
+#' @param purpose (string) What for, as in "to draw plots".
+#' @noRd
+check_suggested <- function(package, purpose) {
+  if (!requireNamespace(package, quietly = TRUE)) {
+    stop_user("Install the package %s %s.", package, purpose)
+  }
+}

@@ -1,0 +1,125 @@
+# From an expression to its values, looked up in the data and then in the formula's environment.
+
+#' Check the user's `data`
+#' @param data (any) A data frame, a list, an environment or `NULL`.
+#' @param name (string) The argument.
+#' @noRd
+check_data <- function(data, name = "data") {
+  if (inherits(data, "tbl_lazy")) {
+    stop_user("This needs the rows in memory. Fetch them with `dplyr::collect(%s)`.", name)
+  }
+  if (is.matrix(data) && !is.null(colnames(data))) {
+    return(as.data.frame(data))
+  }
+  if (!is.null(data) && !is.list(data) && !is.environment(data)) {
+    stop_argument(data, name, "a data frame or a list of columns")
+  }
+  data
+}
+
+#' Evaluate one expression
+#' @param expression (language) A name or a call.
+#' @param data (list, environment or NULL) The data.
+#' @param env (environment) The formula's environment.
+#' @noRd
+evaluate_variable <- function(expression, data, env) {
+  if (is.symbol(expression)) {
+    return(find_column(as.character(expression), data, env))
+  }
+  names <- intersect(all.vars(expression), names(data))
+  inputs <- lapply(names, function(name) without_user_missing(find_column(name, data, env)))
+  names(inputs) <- names
+  attempt <- function(inputs) tryCatch(eval(expression, inputs, env), error = identity)
+  values <- attempt(inputs)
+  if (inherits(values, "error") || (is.atomic(values) && all(is.na(values)))) {
+    values <- evaluate_on_known_rows(attempt, inputs) %||% values
+  }
+  if (inherits(values, "error")) {
+    for (name in free_names(expression)) find_column(name, data, env)
+    stop_user("Cannot compute `%s`: %s", label_of(expression), conditionMessage(values))
+  }
+  values
+}
+
+#' Try again without missing values, which `poly()` refuses and `median()` spreads to every row
+#' @param attempt (function) Evaluates the expression on a list of columns.
+#' @param inputs (named list) The columns that it mentions.
+#' @return The values, `NA` in the rows left out; or `NULL` if that does not help.
+#' @noRd
+evaluate_on_known_rows <- function(attempt, inputs) {
+  simple <- all(vapply(inputs, function(x) is.atomic(x) && is.null(dim(x)), NA))
+  if (!simple || length(unique(lengths(inputs))) != 1) {
+    return(NULL)
+  }
+  known <- !Reduce(`|`, lapply(inputs, is.na))
+  values <- attempt(lapply(inputs, `[`, known))
+  if (is.atomic(values) && NROW(values) == sum(known) && any(known)) {
+    take_rows(values, match(seq_along(known), which(known)))
+  }
+}
+
+#' The names in an expression that must be found, so not the `x` of `frame$x`
+#' @param expression (language) The expression.
+#' @noRd
+free_names <- function(expression) {
+  if (!is.call(expression)) {
+    return(all.vars(expression))
+  }
+  if (is_call_to(expression, c("function", "::", "with"))) {
+    return(character())
+  }
+  arguments <- as.list(expression)[if (is_call_to(expression, c("$", "@"))) 2 else -1]
+  unique(unlist(lapply(arguments, free_names)))
+}
+
+#' Look a name up
+#' @param name (string) The name.
+#' @param data (list, environment or NULL) The data.
+#' @param env (environment) The formula's environment.
+#' @noRd
+find_column <- function(name, data, env) {
+  places <- which(names(data) == name)
+  if (length(places) > 1) {
+    stop_user("The data have %d columns called `%s`. Rename all but one.", length(places), name)
+  }
+  if (length(places) == 1) {
+    column <- if (is.environment(data)) data[[name]] else .subset2(data, places)
+    # A data.table changes its columns in place, which would change a result that shared them.
+    return(if (inherits(data, "data.table")) rlang::duplicate(column) else column)
+  }
+  found <- get0(name, env)
+  if (is.null(found) || is.function(found)) stop_unknown_column(name, names(data))
+  found
+}
+
+#' Refuse a name that is not in the data
+#' @param name (string) The name.
+#' @param known (character or NULL) The data's names.
+#' @noRd
+stop_unknown_column <- function(name, known) {
+  hint <- if (length(known) == 1) {
+    " The data have one column only: was the file read with the right separator?"
+  }
+  stop_user("`%s` is not in the data.%s", name, paste0(suggest_name(name, known), hint))
+}
+
+#' Some rows of a column
+#' @param column (vector or matrix) The column.
+#' @param rows (integer) The rows.
+#' @noRd
+take_rows <- function(column, rows) {
+  if (is.matrix(column)) column[rows, , drop = FALSE] else column[rows]
+}
+
+#' Evaluate a `subset` argument
+#' @param expression (language) The argument as written.
+#' @param data (list, environment or NULL) The data.
+#' @param env (environment) The caller's environment.
+#' @noRd
+evaluate_subset <- function(expression, data, env) {
+  # A wrapper may pass on its own `subset = NULL`, which is no column and no mistake.
+  if (is.symbol(expression) && !as.character(expression) %in% names(data)) {
+    expression <- call("(", expression)
+  }
+  evaluate_variable(expression, data, env)
+}

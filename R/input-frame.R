@@ -1,0 +1,162 @@
+# The frame: every column that a call uses, plain and finite, on one set of rows.
+
+# Beyond these sizes, products of squares overflow or vanish.
+magnitude_limits <- c(1e-50, 1e50)
+
+#' Read the columns of a call
+#' @param roles (list) Terms from `expand_terms()` or `single_term()`.
+#' @param data (any) The user's data.
+#' @param env (environment, or a list of one for each role) Where other names are looked up.
+#' @param subset (logical, numeric or NULL) The rows to use.
+#' @param keep_missing (character) The labels whose missing values leave no row out.
+#' @param threads (integer) From `check_threads()`.
+#' @return The same list as `new_frame()`.
+#' @noRd
+read_frame <- function(roles, data, env, subset = NULL, keep_missing = character(), threads = 1L) {
+  data <- check_data(data)
+  envs <- if (is.list(env)) env else rep(list(env), length(roles))
+  columns <- list()
+  for (index in seq_along(roles)) {
+    role <- roles[[index]]
+    env <- envs[[index]] %||% globalenv()
+    for (removed in role$removed) evaluate_variable(removed, data, env)
+    fresh <- role$variables[!names(role$variables) %in% names(columns)]
+    columns <- c(columns, lapply(fresh, evaluate_variable, data, env))
+  }
+  new_frame(columns, subset, keep_missing, threads)
+}
+
+#' Clean columns and leave out incomplete rows, once for all of them
+#' @param columns (named list) The columns as found.
+#' @param subset (logical, numeric or NULL) The rows to use.
+#' @param keep_missing (character) The labels whose missing values leave no row out.
+#' @param threads (integer) From `check_threads()`.
+#' @return A list:
+#'   * `columns`: plain columns (see `plain_column()`), without unused levels;
+#'   * `size`, `zero_one`: for each, the sum of absolute values and whether all are 0 or 1;
+#'   * `n`, `n_input`, `n_missing`: rows kept, given, and left out as incomplete;
+#'   * `rows`: the input rows that were kept, or `NULL` for all;
+#'   * `notes`: what `print()` should say.
+#' @noRd
+new_frame <- function(columns, subset = NULL, keep_missing = character(), threads = 1L) {
+  labels <- names(columns)
+  for (index in seq_along(columns)) {
+    columns[[index]] <- plain_column(columns[[index]], labels[index])
+  }
+  n_input <- check_lengths(columns)
+  rows <- if (!is.null(subset)) subset_rows(subset, n_input)
+  if (!is.null(rows)) columns <- lapply(columns, take_rows, rows)
+  frame <- scan_columns(columns, threads)
+  n_chosen <- frame$n
+  incomplete <- if (anyNA(frame$size)) setdiff(labels[is.na(frame$size)], keep_missing)
+  if (length(incomplete) > 0) {
+    complete <- complete_rows(columns[incomplete])
+    rows <- if (is.null(rows)) complete else rows[complete]
+    frame <- scan_columns(lapply(columns, take_rows, complete), threads)
+    frame$notes <- missing_note(n_chosen - frame$n, incomplete)
+  }
+  check_magnitudes(frame)
+  c(frame, list(n_input = n_input, n_missing = n_chosen - frame$n, rows = rows))
+}
+
+#' Take a first look at every column
+#' @param columns (named list) Plain columns.
+#' @param threads (integer) From `check_threads()`.
+#' @noRd
+scan_columns <- function(columns, threads) {
+  for (index in seq_along(columns)) {
+    if (is.object(columns[[index]])) columns[[index]] <- drop_unused_levels(columns[[index]])
+  }
+  scan <- call_core("scan", list(columns = unname(columns)), threads)
+  names(scan$size) <- names(scan$zero_one) <- names(columns)
+  c(scan, list(columns = columns, n = NROW(columns[[1]])))
+}
+
+#' The columns' common number of rows
+#' @param columns (named list) Plain columns.
+#' @noRd
+check_lengths <- function(columns) {
+  counts <- lengths(columns, use.names = FALSE)
+  if (any(counts != counts[1])) counts <- vapply(columns, NROW, 1L, USE.NAMES = FALSE)
+  odd <- match(TRUE, counts != counts[1])
+  if (!is.na(odd)) {
+    stop_user(
+      "`%s` has %s but `%s` has %s. Are both columns of the data?", names(columns)[1],
+      show_count(counts[1], "value"), names(columns)[odd], show_count(counts[odd])
+    )
+  }
+  if (counts[1] == 0) stop_user("The data have no rows.")
+  counts[1]
+}
+
+#' The rows that `subset` picks
+#' @param subset (any) The evaluated argument.
+#' @param n (count) The number of rows.
+#' @noRd
+subset_rows <- function(subset, n) {
+  numbered <- is.numeric(subset) && are_row_numbers(subset, n)
+  if (!numbered && !(is.logical(subset) && length(subset) == n)) {
+    stop_argument(subset, "subset", "a logical value for each row, or row numbers")
+  }
+  rows <- if (numbered) seq_len(n)[as.vector(subset)] else which(as.vector(subset))
+  if (length(rows) == 0) stop_user("`subset` leaves no rows.")
+  rows
+}
+
+#' Whether numbers name rows to keep, or rows to drop
+#'
+#' A column of ones, or of zeros and ones, is thus never taken for row numbers.
+#' @param numbers (numeric) The numbers.
+#' @param n (count) The number of rows.
+#' @noRd
+are_row_numbers <- function(numbers, n) {
+  all(abs(numbers) %in% seq_len(n)) && length(unique(sign(numbers))) <= 1 &&
+    !(length(numbers) == n && all(numbers == 1))
+}
+
+#' The rows without a missing value
+#' @param columns (named list) The columns that have some.
+#' @noRd
+complete_rows <- function(columns) {
+  rows <- which(do.call(stats::complete.cases, unname(columns)))
+  if (length(rows) == 0) {
+    empty <- names(columns)[vapply(columns, function(column) all(is.na(column)), NA)]
+    stop_user(
+      "No rows are left: each has a missing value in %s.",
+      show_names(if (length(empty) > 0) empty else names(columns), last = "or")
+    )
+  }
+  rows
+}
+
+#' What `print()` says of incomplete rows
+#' @param count (count) How many were left out.
+#' @param labels (character) The columns with missing values.
+#' @noRd
+missing_note <- function(count, labels) {
+  sprintf("Left out %s with missing values in %s.", show_count(count, "row"), show_names(labels))
+}
+
+#' Refuse infinite values, and sizes that arithmetic cannot hold
+#' @param frame (list) From `scan_columns()`.
+#' @noRd
+check_magnitudes <- function(frame) {
+  size <- frame$size
+  usual <- size == 0 | (size >= magnitude_limits[1] * frame$n & size <= magnitude_limits[2])
+  for (label in names(size)[is.na(usual) | !usual]) {
+    values <- abs(as.double(unclass(frame$columns[[label]])))
+    largest <- max(0, values, na.rm = TRUE)
+    if (is.infinite(largest)) {
+      stop_user(
+        "`%s` is infinite (Inf) in %s. Change those values or leave the rows out.",
+        label, show_count(sum(is.infinite(values)), "row")
+      )
+    }
+    if (largest > magnitude_limits[2] || (largest > 0 && largest < magnitude_limits[1])) {
+      stop_user(
+        "The largest value of `%s` is %g in size. Rescale it to lie between %g and %g.",
+        label, largest, magnitude_limits[1], magnitude_limits[2]
+      )
+    }
+  }
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(almostexact)
+
+test_check("almostexact")
