@@ -10,6 +10,7 @@ pub mod control;
 pub mod design;
 pub mod error;
 pub mod memory;
+pub mod neighbours;
 pub mod normal;
 pub mod random;
 pub mod scan;

@@ -1,0 +1,98 @@
+//! The nearest points that a search has met so far.
+
+use super::tree::{LANES, Lanes, larger, smaller};
+
+/// Squared distances within this share of each other are tied.
+const TIED_WITHIN: f64 = 1e-9;
+
+/// Which points count as neighbours: the nearest that hold `units` units, and all tied with them.
+#[derive(Debug, Clone, Copy)]
+pub struct Rule {
+    pub units: usize,
+    /// No neighbour is farther than this.
+    pub radius: f64,
+    /// Distances below this are rounding error, and tie with zero.
+    pub resolution: f64,
+}
+
+impl Rule {
+    pub fn nearest(units: usize) -> Self {
+        Self {
+            units,
+            radius: f64::INFINITY,
+            resolution: 0.0,
+        }
+    }
+}
+
+pub struct Candidates<'a> {
+    counts: &'a [u32],
+    slack: f64,
+    ceiling: f64,
+    /// The smallest squared distances to units, in rising order.
+    best: Vec<f64>,
+    /// Every point that was within the bound when it was met.
+    met: Vec<(f64, u32)>,
+    /// The squared distance beyond which no point can be a neighbour.
+    pub bound: f64,
+}
+
+impl<'a> Candidates<'a> {
+    /// `counts` are the units at each point of the cloud to be searched.
+    pub fn new(rule: Rule, counts: &'a [u32]) -> Self {
+        let ceiling = rule.radius * rule.radius * (1.0 + TIED_WITHIN);
+        Self {
+            counts,
+            slack: rule.resolution * rule.resolution,
+            ceiling,
+            best: vec![f64::INFINITY; rule.units.max(1)],
+            met: Vec::new(),
+            bound: ceiling,
+        }
+    }
+
+    /// Takes in the squared distances to the points of a leaf.
+    #[inline(always)]
+    pub fn offer(&mut self, leaf: usize, distances: &Lanes) {
+        let mut within = 0_u32;
+        for (lane, &distance) in distances.iter().enumerate() {
+            within |= u32::from(distance <= self.bound) << lane;
+        }
+        if within == 0 {
+            return;
+        }
+        while within != 0 {
+            let lane = within.trailing_zeros() as usize % LANES;
+            within &= within - 1;
+            let (distance, point) = (distances[lane], leaf * LANES + lane);
+            self.met.push((distance, point as u32));
+            for _ in 0..self.best.len().min(self.counts[point] as usize) {
+                // An insertion without branches: they would be mispredicted at almost every point.
+                let mut carried = distance;
+                for slot in &mut self.best {
+                    (*slot, carried) = (smaller(*slot, carried), larger(*slot, carried));
+                }
+            }
+        }
+        let last = self.best[self.best.len() - 1];
+        self.bound = smaller(last * (1.0 + TIED_WITHIN) + self.slack, self.ceiling);
+    }
+
+    /// The most that [`Self::finish`] can add.
+    pub fn len(&self) -> usize {
+        self.met.len()
+    }
+
+    /// Appends the neighbours to `out`, and gets ready for the next query.
+    pub fn finish(&mut self, out: &mut Vec<u32>) {
+        let mut end = out.len();
+        out.resize(end + self.met.len(), 0);
+        for (distance, point) in self.met.drain(..) {
+            out[end] = point;
+            end += usize::from(distance <= self.bound);
+        }
+        out.truncate(end);
+        self.best.fill(f64::INFINITY);
+        self.bound = self.ceiling;
+    }
+}

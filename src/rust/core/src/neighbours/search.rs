@@ -1,0 +1,109 @@
+//! Two ways to meet every possible neighbour: down the tree, or across all its leaves.
+//!
+//! Each lane adds its squares in the order of the axes, with no fused operations, so distances
+//! are the same on every CPU and by either way.
+
+use pulp::Arch;
+
+use super::candidates::Candidates;
+use super::tree::{LANES, Lanes, Tree};
+use crate::{Control, Result};
+
+/// The search for one query at a time, skipping boxes that are out of reach.
+pub struct Descent<'a> {
+    tree: &'a Tree,
+    arch: Arch,
+    /// The squared gap, along each axis, between the query and the box being searched.
+    gaps: Vec<f64>,
+    pub leaves_read: usize,
+}
+
+impl<'a> Descent<'a> {
+    pub fn new(tree: &'a Tree) -> Self {
+        Self {
+            tree,
+            arch: Arch::new(),
+            gaps: vec![0.0; tree.dimension],
+            leaves_read: 0,
+        }
+    }
+
+    pub fn search(&mut self, query: &[f64], found: &mut Candidates) {
+        if self.tree.points > 0 {
+            self.visit(0, self.tree.leaves(), 0.0, query, found);
+        }
+    }
+
+    /// `gap` is the squared distance to the box of the `leaves` leaves from `first` on.
+    fn visit(
+        &mut self,
+        first: usize,
+        leaves: usize,
+        gap: f64,
+        query: &[f64],
+        found: &mut Candidates,
+    ) {
+        if leaves == 1 {
+            self.leaves_read += 1;
+            let leaf = self.tree.leaf(first);
+            return self.arch.dispatch(
+                #[inline(always)]
+                || found.offer(first, &distances(leaf, query)),
+            );
+        }
+        let half = leaves / 2;
+        let split = self.tree.splits[first + half - 1];
+        let (left, right) = ((first, half), (first + half, leaves - half));
+        let position = query[split.axis];
+        let (past_left, before_right) = (position - split.left_end, split.right_start - position);
+        let (near, far, step) = if past_left < before_right {
+            (left, right, before_right)
+        } else {
+            (right, left, past_left)
+        };
+        self.visit(near.0, near.1, gap, query, found);
+        let (old, new) = (self.gaps[split.axis], step * step);
+        let far_gap = gap + (new - old);
+        if far_gap <= found.bound {
+            self.gaps[split.axis] = new;
+            self.visit(far.0, far.1, far_gap, query, found);
+            self.gaps[split.axis] = old;
+        }
+    }
+}
+
+/// The search for a block of queries across all leaves, each of which is read from memory once.
+///
+/// With many covariates a descent reads most leaves anyway, and waits for each of them.
+pub fn sweep(
+    tree: &Tree,
+    queries: &[f64],
+    found: &mut [Candidates],
+    control: &Control,
+) -> Result<()> {
+    Arch::new().dispatch(
+        #[inline(always)]
+        || {
+            for (number, leaf) in tree.lanes.chunks_exact(tree.dimension).enumerate() {
+                if number % 64 == 0 {
+                    control.check()?;
+                }
+                for (query, found) in queries.chunks_exact(tree.dimension).zip(&mut *found) {
+                    found.offer(number, &distances(leaf, query));
+                }
+            }
+            Ok(())
+        },
+    )
+}
+
+#[inline(always)]
+fn distances(leaf: &[Lanes], query: &[f64]) -> Lanes {
+    let mut sums = [0.0; LANES];
+    for (lanes, position) in leaf.iter().zip(query) {
+        for (sum, coordinate) in sums.iter_mut().zip(lanes) {
+            *sum += (coordinate - position) * (coordinate - position);
+        }
+    }
+    sums
+}

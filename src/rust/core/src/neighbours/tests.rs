@@ -1,0 +1,101 @@
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+use rand::RngExt;
+
+use super::*;
+use crate::{Error, Seed};
+
+/// Uniform coordinates, rounded to `levels` values unless that is 0.
+fn draw(units: usize, dimension: usize, levels: u32, seed: u64) -> Vec<f64> {
+    let mut rng = Seed(seed).stream(0);
+    let mut value = || match levels {
+        0 => rng.random(),
+        _ => f64::from(rng.random_range(0..levels)) / f64::from(levels),
+    };
+    (0..units * dimension).map(|_| value()).collect()
+}
+
+fn cloud(coordinates: &[f64], dimension: usize) -> Cloud {
+    let locate = |unit: usize, out: &mut [f64]| {
+        out.copy_from_slice(&coordinates[unit * dimension..][..dimension]);
+    };
+    Cloud::new(
+        coordinates.len() / dimension,
+        dimension,
+        locate,
+        &Control::default(),
+    )
+    .unwrap()
+}
+
+fn squared_distances(query: &[f64], donors: &[f64]) -> Vec<f64> {
+    let to = |donor: &[f64]| query.iter().zip(donor).map(|(a, b)| (a - b).powi(2)).sum();
+    donors.chunks(query.len()).map(to).collect()
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 150,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn links_equal_those_of_a_full_sort(
+        units in prop_oneof![1..40_usize, 1000..2500_usize],
+        dimension in prop_oneof![1..4_usize, 4..25_usize],
+        levels in prop_oneof![Just(0), 1..30_u32],
+        wanted in 1..50_usize,
+        radius in prop_oneof![Just(f64::INFINITY), 0.01..1.0],
+        seed: u64,
+    ) {
+        let (from, to) = (draw(70, dimension, levels, seed), draw(units, dimension, levels, !seed));
+        let (queries, donors) = (cloud(&from, dimension), cloud(&to, dimension));
+        let rule = Rule { radius, ..Rule::nearest(wanted) };
+        let links = Links::find(&queries, &donors, rule, &Control::default()).unwrap();
+        for (query, &point) in from.chunks(dimension).zip(&queries.groups.point_of) {
+            let distances = squared_distances(query, &to);
+            let mut sorted = distances.clone();
+            sorted.sort_by(f64::total_cmp);
+            let bound = sorted[wanted.min(units) - 1].min(radius * radius) * (1.0 + 1e-9);
+            for (distance, donor) in distances.iter().zip(&donors.groups.point_of) {
+                prop_assert_eq!(links.of(point as usize).contains(donor), *distance <= bound);
+            }
+        }
+    }
+
+    #[test]
+    fn k_nearest_gives_the_nearest_others_in_order(
+        units in 1..200_usize,
+        dimension in 1..5_usize,
+        levels in 0..4_u32,
+        k in 0..12_usize,
+        seed: u64,
+    ) {
+        let points = draw(units, dimension, levels, seed);
+        let lists = k_nearest(&points, units, dimension, k, &Control::default()).unwrap();
+        for (unit, (query, list)) in points.chunks(dimension).zip(&lists).enumerate() {
+            let mut distances = squared_distances(query, &points);
+            let found: Vec<f64> = list.iter().map(|&other| distances[other as usize]).collect();
+            distances.remove(unit);
+            distances.sort_by(f64::total_cmp);
+            distances.truncate(k);
+            prop_assert_eq!(found, distances);
+            prop_assert!(!list.contains(&(unit as u32)));
+        }
+    }
+}
+
+#[test]
+fn equal_units_get_different_neighbours() {
+    let lists = k_nearest(&[], 4, 0, 2, &Control::default()).unwrap();
+    assert_eq!(lists, [[1, 2], [2, 3], [3, 0], [0, 1]]);
+}
+
+#[test]
+fn too_many_pairs_are_refused_before_the_search() {
+    let points = cloud(&draw(30_000, 1, 0, 1), 1);
+    let refusal = Links::find(&points, &points, Rule::nearest(20_000), &Control::default());
+    assert!(matches!(refusal, Err(Error::Limit { .. })));
+}
