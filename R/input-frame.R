@@ -76,8 +76,7 @@ scan_columns <- function(columns, threads) {
 #' @param columns (named list) Plain columns.
 #' @noRd
 check_lengths <- function(columns) {
-  counts <- lengths(columns, use.names = FALSE)
-  if (any(counts != counts[1])) counts <- vapply(columns, NROW, 1L, USE.NAMES = FALSE)
+  counts <- vapply(columns, NROW, 1L, USE.NAMES = FALSE)
   odd <- match(TRUE, counts != counts[1])
   if (!is.na(odd)) {
     stop_user(

@@ -19,7 +19,7 @@ read_binary <- function(frame, label, role, remedy = "Recode it to two values.")
     return(list(values = column, ones = ones))
   }
   distinct <- if (is.factor(column)) levels(column) else sort(unique(column))
-  coding <- if (is.factor(column)) code_labels(distinct, label) else if (length(distinct) == 2) 0:1
+  coding <- if (is.factor(column)) code_labels(column, label) else if (length(distinct) == 2) 0:1
   if (!setequal(coding, 0:1)) {
     stop_user(
       "The %s `%s` must take two values, but takes %s: %s.\n%s",
@@ -48,7 +48,7 @@ read_numbers <- function(frame, label, role) {
     return(list(values = values, note = sprintf("Read the text in `%s` as numbers.", label)))
   }
   misread <- anyNA(numbers) && any(looks_numeric(labels)) && is.null(code_words(labels))
-  coding <- if (!misread) code_labels(labels, label)
+  coding <- if (!misread) code_labels(column, label)
   if (is.null(coding)) {
     in_order_met <- unique(as.integer(column))
     stop_user(
@@ -99,17 +99,22 @@ code_words <- function(labels) {
 }
 
 #' 0 or 1 for each label of a factor, or `NULL` if there are more than two
-#' @param labels (character) The levels.
-#' @param label (string) The column.
+#' @param column (factor) The column.
+#' @param label (string) Its name.
 #' @noRd
-code_labels <- function(labels, label) {
+code_labels <- function(column, label) {
+  labels <- levels(column)
   by_word <- code_words(labels)
   if (!is.null(by_word)) {
     return(by_word)
   }
   keys <- if (length(labels) > 2) tolower(labels) else labels
-  if (length(unique(keys)) > 2) {
+  levels <- unique(keys)
+  if (length(levels) > 2) {
     return(NULL)
+  }
+  if (inherits(column, "text_factor")) {
+    levels <- levels[order(parse_numbers(levels), levels, method = "radix")]
   }
   markers <- labels[tolower(labels) %in% missing_markers]
   if (length(markers) > 0) {
@@ -118,7 +123,7 @@ code_labels <- function(labels, label) {
       label, show_values(markers[1])
     )
   }
-  match(keys, unique(keys)) - 1L
+  match(keys, levels) - 1L
 }
 
 #' What `print()` says of a column that was read as 0/1

@@ -1,0 +1,12 @@
+test_that("a bad argument is named, with what is allowed", {
+  fit <- function(...) iv_ci(died ~ received | assigned, vitamin_a, ...)
+  expect_input_error(fit(level = 95), "`level` must be one number between 0 and 1.*not 95")
+  expect_input_error(fit(null = NA), "`null` must be one finite number")
+  expect_input_error(fit(draws = 2.5), "`draws` must be one whole number from 1")
+  expect_input_error(fit(threads = 1025), "`threads` must be .* up to 1,024")
+  expect_input_error(fit(one_sided = "yes"), "TRUE or FALSE")
+  expect_input_error(fit(method = c("delta", "2sls")), "any of \"almost_exact\".*not \"2sls\"")
+  expect_input_error(fit(statistic = c("wilcoxon", "studentized")), "must be one of")
+  expect_input_error(fit(metod = "delta"), "no argument `metod`. The nearest name is `method`")
+  expect_identical(fit(method = factor(c("tsls", "bloom")))$method, c("delta", "bloom"))
+})

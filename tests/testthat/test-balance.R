@@ -1,0 +1,25 @@
+test_that("a balance table equals standardized differences computed plainly", {
+  set.seed(1)
+  trial <- random_trial(60)
+  trial$x[1:5] <- NA
+  weights <- c(stats::runif(55), rep(NA, 5))
+  plain <- function(x, weights) {
+    mean_in <- function(arm) {
+      rows <- trial$z == arm & !is.na(x + weights)
+      stats::weighted.mean(x[rows], weights[rows])
+    }
+    (mean_in(1) - mean_in(0)) / sqrt(mean(tapply(x, trial$z, stats::var, na.rm = TRUE)))
+  }
+  table <- balance_table(
+    list(x = trial$x, g = factor(trial$g)),
+    list(arm = trial$z), list(arm = trial$z, weights = weights)
+  )
+  columns <- list(trial$x, is.na(trial$x), trial$g == "a", trial$g == "b", trial$g == "c")
+  expect_identical(table$covariate, c("x", "x: (missing)", "g: a", "g: b", "g: c"))
+  expect_equal(table$smd_before, vapply(columns, plain, 1, rep(1, 60)))
+  expect_equal(table$smd_after, vapply(columns, plain, 1, weights))
+  expect_input_error(balance(trial), "whole result")
+  skip_if_not_installed("ggplot2")
+  drawn <- ggplot2::layer_data(plot_balance(table), 3)
+  expect_equal(drawn$x, c(table$smd_before, table$smd_after))
+})

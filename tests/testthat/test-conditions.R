@@ -1,0 +1,16 @@
+test_that("text from the data stays text in a message", {
+  trial <- data.frame(y = 1:6, d = 0:1, `{z} 100%s` = 1:3, check.names = FALSE)
+  error <- tryCatch(iv_ci(y ~ d | `{z} 100%s`, trial), almostexact_error = identity)
+  expect_match(conditionMessage(error), "`{z} 100%s`", fixed = TRUE)
+  expect_identical(conditionCall(error), quote(iv_ci()))
+  trial[[3]] <- c(0, 1)
+  error <- tryCatch(iv_ci(y ~ d | `{z} 100%s`, trial, clusters = ~ I(y > 3)), error = identity)
+  expect_match(conditionMessage(error), "`{z} 100%s`", fixed = TRUE)
+})
+
+test_that("lists and counts read as prose", {
+  expect_identical(show_names(c("a", "b", "c")), "`a`, `b` and `c`")
+  expect_identical(show_values(1:2000, most = 2), "1, 2 and 1,998 more")
+  expect_identical(show_count(1, "row"), "1 row")
+  expect_identical(show_count(1e10, "row"), "10,000,000,000 rows")
+})

@@ -1,0 +1,12 @@
+test_that("conf_set() lists each method's pieces in rising order", {
+  y <- c(5.1, 6.3, 5.2, 7.9, 6.3, 8.8, 2.0, 3.9, 4.4, 1.2, 5.0, 2.7)
+  d <- c(1, 0, 0, 1, 0, 0, 0, 0, 0, 0, 1, 0)
+  fit <- iv_ci(y, d, rep(1:0, each = 6), c("delta", "almost_exact"))
+  pieces <- conf_set(fit)
+  expect_named(pieces, c("method", "conf.low", "conf.high"))
+  expect_identical(pieces$method, c("delta", "almost_exact", "almost_exact"))
+  expect_identical(c(pieces$conf.low[2], pieces$conf.high[3]), c(-Inf, Inf))
+  expect_lt(pieces$conf.high[2], pieces$conf.low[3])
+  expect_identical(c(fit$conf.low[2], fit$conf.high[2]), c(-Inf, Inf))
+  expect_input_error(conf_set(fit[1, ]), "whole result")
+})
