@@ -27,7 +27,7 @@ iv_options <- function(method, level, null, statistic, draws, one_sided, threads
 #' @return The closed forms' reply, with `answers`: an inference for each method.
 #' @noRd
 infer_iv <- function(sample, options) {
-  args <- list(sample = sample, level = options$level, null = options$null)
+  args <- list(sample = sample, method = options$method, level = options$level, null = options$null)
   design <- call_core("closed_forms", args, options$threads, about = describe_roles(sample$labels))
   ranked <- options$statistic == "wilcoxon"
   design$answers <- lapply(options$method, function(method) {
@@ -55,14 +55,13 @@ iv_result <- function(sample, options, class = NULL, heading = "IV confidence se
                       details = list()) {
   design <- infer_iv(sample, options)
   overview <- design$summary
-  overview[c("n", "n1", "n0")] <- lapply(overview[c("n", "n1", "n0")], as_count)
   labels <- sample$labels
   details$title <- c(
     sprintf("%s: %s ~ %s | %s", heading, labels$outcome, labels$treatment, labels$instrument),
-    describe_roles(labels, c("strata", "clusters", "covariates"))
+    if (sum(lengths(labels)) > 3) describe_roles(labels, c("strata", "clusters", "covariates"))
   )
   details$notes <- c(iv_notes(design, sample, options), details$notes, sample$notes)
-  details$glance <- c(overview, list(n_missing = as_count(sample$n_missing %||% 0)), details$glance)
+  details$glance <- c(overview, list(n_missing = sample$n_missing %||% 0L), details$glance)
   details <- c(details, list(
     nobs = overview$n, level = options$level, terms = options$method,
     sets = lapply(design$answers, `[`, c("low", "high")), sample = sample, options = options
@@ -77,13 +76,18 @@ iv_result <- function(sample, options, class = NULL, heading = "IV confidence se
 #' @param n (count) The units used.
 #' @noRd
 iv_table <- function(answers, method, n) {
-  field <- function(name) unlist(lapply(answers, .subset2, name))
-  limits <- vapply(answers, outer_limits, c(0, 0))
-  list(
-    method = method, estimate = field("estimate"), std.error = field("std.error"),
-    p.value = field("p.value"), conf.low = limits[1, ], conf.high = limits[2, ],
-    shape = field("shape"), n = rep(n, length(method))
-  )
+  table <- NULL
+  for (index in seq_along(answers)) {
+    answer <- answers[[index]]
+    limits <- outer_limits(answer)
+    row <- list(
+      method = method[index], estimate = answer$estimate, std.error = answer$std.error,
+      p.value = answer$p.value, conf.low = limits[1], conf.high = limits[2],
+      shape = answer$shape, n = n
+    )
+    table <- if (index == 1) row else Map(c, table, row)
+  }
+  table
 }
 
 #' The lowest and highest value of a set, `NA` if it is empty
@@ -93,11 +97,6 @@ outer_limits <- function(set) {
   pieces <- length(set$low)
   if (pieces == 0) c(NA_real_, NA_real_) else c(set$low[1], set$high[pieces])
 }
-
-#' A count as an integer, unless a database holds more rows than that type can
-#' @param count (number) The count.
-#' @noRd
-as_count <- function(count) if (count <= .Machine$integer.max) as.integer(count) else count
 
 #' @export
 limits_at_level.almostexact_iv <- function(fit, level) { # nolint: object_name_linter.

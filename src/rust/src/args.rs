@@ -91,6 +91,10 @@ impl Args {
         self.vector(name, "one string", |vector| vector.as_str())
     }
 
+    pub fn texts(&self, name: &str) -> Result<Vec<&str>> {
+        self.vector(name, "a character vector", |vector| vector.as_str_vector())
+    }
+
     /// The value of R's `draw_seed()`.
     pub fn seed(&self, name: &str) -> Result<Seed> {
         Ok(Seed(self.number(name)? as u64))

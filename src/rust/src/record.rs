@@ -17,6 +17,11 @@ impl Record {
     }
 }
 
+/// A count as an integer, unless a database holds more rows than that type can.
+pub fn count(count: f64) -> Robj {
+    i32::try_from(count as i64).map_or(count.into(), Robj::from)
+}
+
 impl From<Record> for Robj {
     fn from(record: Record) -> Self {
         List::from_pairs(record.0).into()

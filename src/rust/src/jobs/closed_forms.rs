@@ -7,6 +7,7 @@ use almostexact_core::iv::closed_form::{self, ClosedForm, Quadratic};
 use almostexact_core::{Result, normal};
 
 use super::inference::{design_cost, inference_record, question, sample};
+use crate::record::count;
 use crate::{Args, Record, Session};
 
 const METHODS: [(&str, ClosedForm); 3] = [
@@ -15,15 +16,15 @@ const METHODS: [(&str, ClosedForm); 3] = [
     ("bloom", ClosedForm::Bloom),
 ];
 
-/// The design's summary, and an inference for each method.
+/// The design's summary, and an inference for each closed form among `method`.
 pub fn infer(args: &Args, session: &Session) -> Result<Record> {
     let (contrasts, one_arm) = contrasts(args, session)?;
     let question = question(args)?;
     let quadratic = Quadratic::almost_exact(&contrasts, normal::critical_value(question.level));
     let summary = Record::new()
-        .with("n", contrasts.units[0] + contrasts.units[1])
-        .with("n1", contrasts.units[1])
-        .with("n0", contrasts.units[0])
+        .with("n", count(contrasts.units[0] + contrasts.units[1]))
+        .with("n1", count(contrasts.units[1]))
+        .with("n0", count(contrasts.units[0]))
         .with("itt_y", contrasts.itt.y)
         .with("itt_d", contrasts.itt.d)
         .with("first_stage_t", closed_form::first_stage_t(&contrasts))
@@ -37,7 +38,9 @@ pub fn infer(args: &Args, session: &Session) -> Result<Record> {
         .with("one_arm_rows", one_arm.rows as f64)
         .with("strata", contrasts.strata as f64)
         .with("thin_strata", contrasts.thin_strata as f64);
-    Ok(METHODS.iter().fold(reply, |reply, &(name, method)| {
+    let asked = args.texts("method")?;
+    let methods = METHODS.iter().filter(|(name, _)| asked.contains(name));
+    Ok(methods.fold(reply, |reply, &(name, method)| {
         reply.with(name, inference_record(&method.infer(&contrasts, question)))
     }))
 }

@@ -1,6 +1,8 @@
 //! Confidence sets for the ratio τ of two intention-to-treat effects (Kang, Peck and Keele 2018).
 
 pub mod closed_form;
+#[cfg(test)]
+mod closed_form_properties;
 pub mod rank;
 pub mod rounding;
 mod set;
