@@ -3,7 +3,7 @@
 //! R has checked the user's input, so a wrong type here is an internal error.
 
 use almostexact_core::{Column, Error, Result, Seed};
-use extendr_api::prelude::{List, Rinternals, Robj};
+use extendr_api::prelude::{Conversions, Function, List, Rinternals, Robj};
 
 pub struct Args(Vec<(String, Value)>);
 
@@ -93,6 +93,10 @@ impl Args {
 
     pub fn texts(&self, name: &str) -> Result<Vec<&str>> {
         self.vector(name, "a character vector", |vector| vector.as_str_vector())
+    }
+
+    pub fn function(&self, name: &str) -> Result<Function> {
+        self.vector(name, "a function", Robj::as_function)
     }
 
     /// The value of R's `draw_seed()`.

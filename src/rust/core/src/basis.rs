@@ -110,6 +110,11 @@ impl<'a> Basis<'a> {
         self.kept.len()
     }
 
+    /// The columns that are not redundant.
+    pub fn columns(&self) -> impl Iterator<Item = Column<'a>> {
+        self.kept.iter().map(|kept| kept.column)
+    }
+
     /// Writes the coordinates of any row, fitted or not, into `out`, which is `rank()` long.
     #[inline]
     pub fn coordinates(&self, row: usize, out: &mut [f64]) {
