@@ -1,0 +1,134 @@
+//! DAME (Dieng and others 2019): visit sets of covariates best first, each after all its supersets.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use hashbrown::HashSet;
+
+use super::pool::without;
+use super::search::{Search, TIED};
+use super::{CovariateSet, Ranking, Stop};
+use crate::Result;
+
+/// The order of visits does not depend on the matches, so this many can be screened at once.
+const BATCH: usize = 32;
+
+pub(super) fn run(
+    search: &mut Search,
+    all: &CovariateSet,
+    ranking: &Ranking,
+    max_sets: usize,
+) -> Result<Stop> {
+    let mut frontier = Frontier {
+        ranking,
+        visited: HashSet::new(),
+        ready: BinaryHeap::new(),
+    };
+    frontier.visit(all, search)?;
+    loop {
+        if search.has_matched_an_arm() {
+            return Ok(Stop::ArmMatched);
+        }
+        let (sets, errors) = frontier.next_batch(search)?;
+        if sets.is_empty() {
+            return Ok(Stop::Exhausted);
+        }
+        let may_match = screen(search, &sets)?;
+        for ((kept, error), may_match) in sets.into_iter().zip(errors).zip(may_match) {
+            if search.has_matched_an_arm() {
+                return Ok(Stop::ArmMatched);
+            }
+            if let Some(stop) = search.early_stop(&kept, error) {
+                return Ok(stop);
+            }
+            if search.steps.len() >= max_sets {
+                return Ok(Stop::SetLimit);
+            }
+            search.step(kept, error, may_match)?;
+        }
+    }
+}
+
+/// A set that matches nobody now never will. Asking pays only while most steps come up empty.
+fn screen(search: &mut Search, sets: &[CovariateSet]) -> Result<Vec<bool>> {
+    let recent = search.steps.iter().rev().take(BATCH);
+    if 4 * recent.filter(|step| step.matched == [0, 0]).count() < 3 * BATCH {
+        return Ok(vec![true; sets.len()]);
+    }
+    let matches = search.pool.count_matches(sets)?;
+    Ok(matches.iter().map(|&units| units != [0, 0]).collect())
+}
+
+/// Ordered by cost, then by fewer covariates dropped, then by their places.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Candidate {
+    rounded_cost: u64,
+    dropped_count: usize,
+    dropped: Vec<usize>,
+    error_bits: Option<u64>,
+}
+
+struct Frontier<'a> {
+    ranking: &'a Ranking,
+    visited: HashSet<CovariateSet>,
+    /// The sets whose supersets have all been visited.
+    ready: BinaryHeap<Reverse<Candidate>>,
+}
+
+impl Frontier<'_> {
+    fn next_batch(&mut self, search: &Search) -> Result<(Vec<CovariateSet>, Vec<Option<f64>>)> {
+        let (mut sets, mut errors) = (Vec::new(), Vec::new());
+        while sets.len() < BATCH
+            && let Some(Reverse(best)) = self.ready.pop()
+        {
+            let mut kept = search.steps[0].kept.clone();
+            best.dropped.iter().for_each(|&place| kept.remove(place));
+            self.visit(&kept, search)?;
+            sets.push(kept);
+            errors.push(best.error_bits.map(f64::from_bits));
+        }
+        Ok((sets, errors))
+    }
+
+    fn visit(&mut self, kept: &CovariateSet, search: &Search) -> Result<()> {
+        search.control.check()?;
+        self.visited.insert(kept.clone());
+        let subsets: Vec<CovariateSet> = (search.droppable(kept).into_iter())
+            .map(|drop| without(kept, drop))
+            .filter(|subset| self.has_visited_supersets(subset))
+            .collect();
+        let errors = match self.ranking {
+            Ranking::Learned(ridge) => ridge.errors(&subsets, search.control)?,
+            Ranking::Fixed(_) => Vec::new(),
+        };
+        for (place, subset) in subsets.iter().enumerate() {
+            let dropped: Vec<usize> = subset.zeroes().collect();
+            let rounded_cost = match self.ranking {
+                Ranking::Learned(_) => (errors[place] / TIED).round() as u64,
+                Ranking::Fixed(weights) => leading_bits(dropped.iter().map(|&j| weights[j]).sum()),
+            };
+            self.ready.push(Reverse(Candidate {
+                rounded_cost,
+                dropped_count: dropped.len(),
+                dropped,
+                error_bits: errors.get(place).map(|error| error.to_bits()),
+            }));
+        }
+        Ok(())
+    }
+
+    fn has_visited_supersets(&self, set: &CovariateSet) -> bool {
+        let mut superset = set.clone();
+        set.zeroes().all(|dropped| {
+            superset.insert(dropped);
+            let visited = self.visited.contains(&superset);
+            superset.remove(dropped);
+            visited
+        })
+    }
+}
+
+/// Keeps the order of weights, but rounds to about 12 digits, so that 0.1 + 0.2 ties with 0.3.
+fn leading_bits(weight: f64) -> u64 {
+    (weight.abs().to_bits() + (1 << 11)) >> 12
+}

@@ -1,0 +1,255 @@
+//! Which patterns share a cell with the other arm, on a set of covariates.
+//!
+//! Each pattern marks its arms in its cell of a table, and those whose cell ends up with both marks
+//! pass. Short keys index the table directly. Long ones index it by a hash, which lets a few too
+//! many through; those that pass are then told apart by their whole keys.
+
+use std::cmp::Ordering;
+use std::hash::{BuildHasher, Hasher};
+
+use foldhash::fast::FixedState;
+use hashbrown::HashTable;
+use rayon::prelude::*;
+
+use super::keys::{Field, Mask};
+use super::{CovariateSet, Keys};
+use crate::{Control, Result, memory};
+
+const BOTH_ARMS: u8 = 0b11;
+/// A hashed table has at least this many cells for each pattern.
+const HASHED_CELLS: usize = 8;
+/// A direct table may have this many cells for each pattern, while it is small enough to cache.
+const DIRECT_CELLS: usize = 128;
+const CACHED_CELLS: usize = 1 << 23;
+const BLOCK: usize = 1024;
+const CHECK_EVERY: usize = 1 << 19;
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Entry {
+    /// The pattern's bits on the sieve's covariates if one word holds them, else its number.
+    key: u64,
+    pub units: [u32; 2],
+}
+
+impl Entry {
+    #[inline]
+    fn arms(self) -> u8 {
+        u8::from(self.units[0] > 0) | u8::from(self.units[1] > 0) << 1
+    }
+}
+
+/// Serves any subset of the covariates that it was made for.
+pub(super) struct Sieve<'a> {
+    keys: &'a Keys,
+    /// The fields moved together into the low bits of one word, where they fit.
+    narrow: Option<Vec<Field>>,
+    control: &'a Control,
+}
+
+impl<'a> Sieve<'a> {
+    pub fn new(keys: &'a Keys, covariates: &CovariateSet, control: &'a Control) -> Self {
+        let mut fields = vec![Field::default(); keys.fields.len()];
+        let mut shift = 0;
+        for covariate in covariates.ones().rev() {
+            let field = keys.fields[covariate];
+            fields[covariate] = Field {
+                word: 0,
+                shift,
+                ..field
+            };
+            shift += field.width;
+        }
+        Self {
+            keys,
+            narrow: (shift <= u64::BITS).then_some(fields),
+            control,
+        }
+    }
+
+    pub fn entries(&self, patterns: &[u32], units: &[[u32; 2]]) -> Result<Vec<Entry>> {
+        let mut entries = memory::with_capacity(patterns.len(), "the unmatched patterns")?;
+        entries.par_extend(
+            patterns
+                .par_iter()
+                .with_min_len(BLOCK)
+                .map(|&pattern| Entry {
+                    key: pattern.into(),
+                    units: units[pattern as usize],
+                }),
+        );
+        if let Some(fields) = &self.narrow {
+            let moves = Move::between(&self.keys.fields, fields);
+            (entries.par_chunks_mut(BLOCK)).for_each(|block| self.narrow_block(block, &moves));
+        }
+        Ok(entries)
+    }
+
+    /// The places of exactly those entries that match on `set`, in rising order.
+    pub fn matches(&self, entries: &[Entry], set: &CovariateSet) -> Result<Vec<u32>> {
+        let mask = self.mask(set);
+        let passed = self.pass(entries, &mask)?;
+        if self.direct_cells(entries, &mask).is_some() {
+            return Ok(passed);
+        }
+        let entry = |place: usize| entries[passed[place] as usize];
+        memory::ensure_available(16 * passed.len(), "the matching table")?;
+        let mut firsts: HashTable<u32> = HashTable::with_capacity(passed.len());
+        let mut cells = memory::with_capacity(passed.len(), "the matching table")?;
+        for place in 0..passed.len() {
+            if place % CHECK_EVERY == 0 {
+                self.control.check()?;
+            }
+            let this = entry(place);
+            let same = |&first: &u32| self.compare(entry(first as usize), this, &mask).is_eq();
+            let hash = |&first: &u32| self.hash(entry(first as usize), &mask);
+            let first = firsts.entry(self.hash(this, &mask), same, hash);
+            cells.push(*first.or_insert(place as u32).get());
+        }
+        let mut places = self.sift(&cells, cells.len(), |place, &cell| {
+            (cell as usize, self.marks(entry(place), &mask))
+        })?;
+        (places.iter_mut()).for_each(|place| *place = passed[*place as usize]);
+        Ok(places)
+    }
+
+    /// Like [`Sieve::matches`], but quicker, and a few other entries may pass as well.
+    pub fn pass(&self, entries: &[Entry], mask: &Mask) -> Result<Vec<u32>> {
+        if let Some(cells) = self.direct_cells(entries, mask) {
+            let (kept, waiting) = (mask.kept[0], mask.waiting[0]);
+            return self.sift(entries, cells, |_, entry| {
+                let marks = entry.arms() * u8::from(entry.key & waiting == 0);
+                ((entry.key & kept) as usize, marks)
+            });
+        }
+        let cells = (HASHED_CELLS * entries.len()).next_power_of_two();
+        let mut marked = memory::with_capacity(entries.len(), "the matching table")?;
+        marked.extend(entries.iter().map(|&entry| {
+            let cell = self.hash(entry, mask) as usize & (cells - 1);
+            (cell as u32, self.marks(entry, mask))
+        }));
+        self.sift(&marked, cells, |_, &(cell, marks)| (cell as usize, marks))
+    }
+
+    pub fn mask(&self, set: &CovariateSet) -> Mask {
+        match &self.narrow {
+            Some(fields) => Mask::new(fields, 1, set),
+            None => Mask::new(&self.keys.fields, self.keys.words, set),
+        }
+    }
+
+    /// The order of two patterns on the masked covariates.
+    #[inline]
+    pub fn compare(&self, left: Entry, right: Entry, mask: &Mask) -> Ordering {
+        match self.narrow {
+            Some(_) => (left.key & mask.kept[0]).cmp(&(right.key & mask.kept[0])),
+            None => (self.masked(left, &mask.kept)).cmp(self.masked(right, &mask.kept)),
+        }
+    }
+
+    /// The places of the items whose cell is marked by both arms.
+    #[inline]
+    fn sift<T>(
+        &self,
+        items: &[T],
+        cells: usize,
+        cell_and_marks: impl Fn(usize, &T) -> (usize, u8),
+    ) -> Result<Vec<u32>> {
+        self.control.check()?;
+        let mut table = memory::filled(0_u8, cells, "the matching table")?;
+        for (place, item) in items.iter().enumerate() {
+            let (cell, marks) = cell_and_marks(place, item);
+            table[cell] |= marks;
+        }
+        self.control.check()?;
+        let mut passed = memory::with_capacity(items.len(), "the matching table")?;
+        let mut found = [0; BLOCK];
+        for (block, items) in items.chunks(BLOCK).enumerate() {
+            // Writing always and counting sometimes leaves no branch to mispredict.
+            let mut count = 0;
+            for (place, item) in (block * BLOCK..).zip(items) {
+                found[count % BLOCK] = place as u32;
+                count += usize::from(table[cell_and_marks(place, item).0] == BOTH_ARMS);
+            }
+            passed.extend_from_slice(&found[..count]);
+        }
+        Ok(passed)
+    }
+
+    fn direct_cells(&self, entries: &[Entry], mask: &Mask) -> Option<usize> {
+        let cached = (DIRECT_CELLS * entries.len()).min(CACHED_CELLS);
+        let most = cached.max(2 * HASHED_CELLS * entries.len());
+        (self.narrow.is_some() && mask.kept[0] < most as u64).then(|| mask.kept[0] as usize + 1)
+    }
+
+    #[inline]
+    fn masked(&self, entry: Entry, mask: &[u64]) -> impl Iterator<Item = u64> {
+        let words = self.keys.get(entry.key as usize).iter();
+        words.zip(mask).map(|(word, mask)| word & mask)
+    }
+
+    #[inline]
+    fn hash(&self, entry: Entry, mask: &Mask) -> u64 {
+        let mut hasher = FixedState::default().build_hasher();
+        match self.narrow {
+            Some(_) => hasher.write_u64(entry.key & mask.kept[0]),
+            None => (self.masked(entry, &mask.kept)).for_each(|word| hasher.write_u64(word)),
+        }
+        hasher.finish()
+    }
+
+    /// A pattern that waits marks no arm.
+    #[inline]
+    fn marks(&self, entry: Entry, mask: &Mask) -> u8 {
+        let waits = match self.narrow {
+            Some(_) => entry.key & mask.waiting[0] != 0,
+            None => self.masked(entry, &mask.waiting).any(|word| word != 0),
+        };
+        entry.arms() * u8::from(!waits)
+    }
+
+    /// Replaces each entry's pattern number by its bits.
+    fn narrow_block(&self, block: &mut [Entry], moves: &[Move]) {
+        let [mut source, mut narrow] = [[0; BLOCK]; 2];
+        for moves in moves.chunk_by(|left, right| left.word == right.word) {
+            for (word, entry) in source.iter_mut().zip(&*block) {
+                *word = self.keys.word(entry.key as usize, moves[0].word);
+            }
+            for &Move { mask, from, to, .. } in moves {
+                for (narrow, word) in narrow.iter_mut().zip(&source[..block.len()]) {
+                    *narrow |= (word & mask) >> from << to;
+                }
+            }
+        }
+        for (entry, key) in block.iter_mut().zip(narrow) {
+            entry.key = key;
+        }
+    }
+}
+
+/// Neighbouring fields that move to the narrow key together.
+#[derive(Clone, Copy)]
+struct Move {
+    word: usize,
+    mask: u64,
+    from: u32,
+    to: u32,
+}
+
+impl Move {
+    fn between(sources: &[Field], targets: &[Field]) -> Vec<Self> {
+        let mut moves: Vec<Self> = Vec::new();
+        for (source, target) in (sources.iter().zip(targets)).filter(|(_, to)| to.width > 0) {
+            let adjoins = |last: &mut Self| {
+                last.word == source.word && last.from == source.shift + source.width
+            };
+            let mask = source.mask() | moves.pop_if(adjoins).map_or(0, |last| last.mask);
+            moves.push(Self {
+                word: source.word,
+                mask,
+                from: source.shift,
+                to: target.shift,
+            });
+        }
+        moves
+    }
+}
