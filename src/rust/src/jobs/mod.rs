@@ -2,6 +2,7 @@
 
 mod balance;
 mod closed_forms;
+mod exact;
 mod inference;
 mod scan;
 
@@ -17,6 +18,10 @@ pub fn find(name: &str) -> Option<Job> {
         "balance" => balance::covariate,
         "closed_forms" => closed_forms::infer,
         "closed_form_curve" => closed_forms::curve,
+        "exact" => exact::studentized,
+        "exact_curve" => exact::studentized_curve,
+        "wilcoxon" => exact::wilcoxon,
+        "wilcoxon_curve" => exact::wilcoxon_curve,
         _ => return None,
     })
 }

@@ -3,7 +3,9 @@
 pub mod closed_form;
 #[cfg(test)]
 mod closed_form_properties;
+pub mod exact;
 pub mod rank;
+pub mod reassign;
 pub mod rounding;
 mod set;
 

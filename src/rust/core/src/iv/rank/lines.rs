@@ -10,6 +10,8 @@ use crate::{Column, Control, Result, memory};
 
 /// The relative error that aligning a value and evaluating its line can add.
 const ARITHMETIC: f64 = 4.0 * f64::EPSILON;
+/// Two lines that almost coincide must not blur the crossings of others by more than this share.
+const WIDEST: f64 = 1e-5;
 
 #[derive(Debug, Clone, Copy)]
 struct Line {
@@ -21,6 +23,8 @@ struct Line {
 #[derive(Debug, Clone)]
 pub struct Lines {
     lines: Vec<Line>,
+    /// The size of an ordinary τ: the outcome's spread over the treatment's.
+    scale: f64,
     /// How many units share each line.
     pub(super) units: Vec<f64>,
     pub(super) of_row: Vec<u32>,
@@ -79,7 +83,9 @@ impl Lines {
             lines.push(line);
             units.push(equal.len() as f64);
         }
+        let spread = |of: fn(Pair) -> f64| lines.iter().map(|l| of(l.value).abs()).sum::<f64>();
         Ok(Self {
+            scale: spread(|value| value.y) / spread(|value| value.d),
             lines,
             units,
             of_row,
@@ -170,6 +176,7 @@ impl Lines {
         let (gap, error) = (a.value - b.value, a.error + b.error);
         let at = (gap.y / gap.d).clamp(f64::MIN, f64::MAX);
         let radius = (error.y + at.abs() * error.d) / gap.d.abs();
+        let radius = radius.min(WIDEST * (at.abs() + self.scale));
         Point { at, radius }
     }
 }

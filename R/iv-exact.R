@@ -1,0 +1,139 @@
+#' Exact and rank-based confidence sets
+#'
+#' With `method = "exact"`, [iv_ci()] and [flame_iv()] invert a randomization test. If the effect
+#' were \eqn{\tau}, then \eqn{y - \tau d} would not depend on the instrument, and the observed
+#' assignment should look like any other that the design allows. The set is all \eqn{\tau} whose
+#' p-value exceeds \eqn{\alpha = 1 -} `level`. No grid is used, so rays, gaps and single points are
+#' all found; [conf_set()] lists them and [`plot()`][plot.almostexact_iv] draws the p-value.
+#'
+#' @section Assumptions:
+#' The tests are exact at any sample size when effects are proportional to dose: each unit's outcome
+#' moves by \eqn{\tau} times the change in its treatment. Where effects vary in other ways, the
+#' studentized test is still valid in large samples for the ratio of average effects. The Wilcoxon
+#' test has no such fall-back. For a binary outcome, [exact_binary] needs neither assumption.
+#'
+#' @section Reassignments:
+#' The instrument is reassigned within strata, and to whole clusters, keeping the number encouraged.
+#' With covariates, the residuals are reassigned. If there are at most `draws` assignments, all are
+#' enumerated and \eqn{p} is the share that are at least as extreme as the observed one. Otherwise
+#' \eqn{B} = `draws` random ones serve every \eqn{\tau}, and
+#' \deqn{p(\tau) = (1 + \#\{\textrm{at least as extreme}\}) / (1 + B),}
+#' which keeps the test exact. Ties, within rounding error, count as extreme. A p-value equal to
+#' \eqn{\alpha} rejects. `draws` may be at most 5,000,000.
+#'
+#' [set.seed()] repeats a result, whatever the number of threads, the order of the rows, the names
+#' of the strata or the labels of the arms. Near an end point the count of extreme draws can cross
+#' its threshold more than once. The set then has narrow gaps there, and its shape is `"union"`;
+#' `conf.low` and `conf.high` span them.
+#'
+#' @section The studentized statistic:
+#' This is the statistic of the almost exact method,
+#' \deqn{t^2(\tau) = (\hat\tau_Y - \tau\hat\tau_D)^2 / (V_Y - 2\tau C + \tau^2 V_D),}
+#' computed anew for each assignment by the same rules for strata and clusters. An assignment is at
+#' least as extreme as the observed one where a quartic in \eqn{\tau} is not negative, so sorting
+#' the quartics' roots gives the whole p-value function (compare Aronow, Chang and Lopatto 2024).
+#' A zero variance makes the statistic infinite, and 0/0 counts as a tie.
+#'
+#' @section The Wilcoxon statistic:
+#' `statistic = "wilcoxon"` suits outcomes with heavy tails. Each unit's \eqn{y - \tau d}, less
+#' its stratum's mean, is ranked over the whole sample, with mid-ranks for ties (Hodges and Lehmann
+#' 1962). A unit's score is its rank less \eqn{(n + 1)/2}, and a cluster's is the sum of its units'.
+#' The statistic \eqn{T} is the sum of the encouraged scores less its mean over reassignments, and
+#' the test is on \eqn{|T|}.
+#'
+#' * `"exact"` reassigns as above. For up to 120 units with no strata, no clusters and no two units
+#'   alike in both outcome and treatment, all assignments are counted, whatever `draws` is.
+#' * `"almost_exact"` refers \eqn{T} to a normal law with its exact variance over reassignments,
+#'   which allows for ties, and with no continuity correction.
+#' * The estimate is Hodges and Lehmann's, where \eqn{T} changes sign: the middle of the last
+#'   \eqn{\tau} at which it has its first sign and the first at which it has the other. It is `NA`
+#'   unless \eqn{T} has opposite signs at the two ends of the line.
+#'
+#' Under full compliance these are the results of [stats::wilcox.test()] with `conf.int = TRUE`:
+#' `"exact"` gives those of `exact = TRUE`, and `"almost_exact"` those of
+#' `exact = FALSE, correct = FALSE`. That function differs only in keeping a value whose exact
+#' p-value equals \eqn{\alpha}, and in lowering a level that the sample is too small to reach.
+#'
+#' \eqn{T} is a step function of \eqn{\tau}. Unless every encouraged unit has at least the treatment
+#' of every control, it is not monotone, and narrow gaps near the set's ends are usual. Each piece is
+#' reported with its end points, though ties may reject an end point itself. If that point is
+#' `null`, the piece stops just short of it. Outcomes with few values give few steps: for a binary
+#' outcome and treatment the ranks change only at -1, 0 and 1, so use another statistic.
+#'
+#' @references
+#' Aronow, P. M., Chang, H. and Lopatto, P. (2024). Randomization-based confidence sets for the
+#' local average treatment effect. arXiv:2404.18786.
+#'
+#' Hodges, J. L. and Lehmann, E. L. (1962). Rank methods for combination of independent experiments
+#' in analysis of variance. *Annals of Mathematical Statistics*, 33, 482-497.
+#'
+#' Kang, H., Peck, L. and Keele, L. (2018). Inference for instrumental variables: a randomization
+#' inference approach. *Journal of the Royal Statistical Society A*, 181, 1231-1254.
+#' @examples
+#' y <- c(4.1, 6.3, 5.2, 7.9, 3.3, 8.8, 2.0, 3.9, 4.4, 1.2, 5.0, 2.7)
+#' d <- c(1, 1, 1, 1, 0, 1, 0, 0, 0, 0, 0, 0)
+#' z <- rep(1:0, each = 6)
+#' iv_ci(y, d, z, method = c("exact", "almost_exact"))
+#'
+#' # One wild outcome barely moves the ranks
+#' y[6] <- 88
+#' iv_ci(y, d, z, method = "exact")
+#' iv_ci(y, d, z, method = "exact", statistic = "wilcoxon")
+#' @name exact_sets
+NULL
+
+#' Invert the studentized randomization test
+#' @param sample (list) From `read_iv_sample()`.
+#' @param options (list) From `iv_options()`.
+#' @return An inference, with `notes`.
+#' @noRd
+exact_inference <- function(sample, options) {
+  answer <- call_randomization_test("exact", sample, options, exact = TRUE)
+  answer$notes <- assignments_note(answer, options$level)
+  answer
+}
+
+#' The studentized test's p-values, from the same draws as its set
+#' @param sample (list) From `read_iv_sample()`.
+#' @param options (list) From `iv_options()`.
+#' @param tau (double) The effects to test.
+#' @noRd
+exact_p_values <- function(sample, options, tau) {
+  call_randomization_test("exact_curve", sample, options, exact = TRUE, tau)$p.value
+}
+
+#' Run one of the core's randomization tests
+#' @param job (string) The job.
+#' @param sample (list) From `read_iv_sample()`.
+#' @param options (list) From `iv_options()`.
+#' @param exact (flag) Whether to reassign the instrument, or to use the normal law.
+#' @param tau (double or NULL) The effects to test, for a curve.
+#' @noRd
+call_randomization_test <- function(job, sample, options, exact, tau = NULL) {
+  args <- list(
+    sample = sample, level = options$level, null = options$null, tau = tau,
+    draws = if (exact) options$draws, seed = options$seed
+  )
+  call_core(job, args, options$threads, about = describe_roles(sample$labels))
+}
+
+#' Say which assignments an exact test looked at, and whether they were too few to reject anything
+#' @param answer (list) Has a count `sampled` or `enumerated`, or neither if all were counted.
+#' @param level (number) The confidence level.
+#' @noRd
+assignments_note <- function(answer, level) {
+  rejects_nothing <- function(count) answer$shape == "real_line" && 1 / count > 1 - level + 1e-12
+  if (!is.null(answer$sampled)) {
+    return(paste0(
+      "The exact test used ", show_count(answer$sampled, "random assignment"),
+      if (rejects_nothing(answer$sampled + 1)) ", too few to reject any effect. Raise `draws`", "."
+    ))
+  }
+  if (is.null(answer$enumerated)) {
+    return("The exact test counted all assignments.")
+  }
+  paste0(
+    "All ", show_count(answer$enumerated), " assignments were enumerated",
+    if (rejects_nothing(answer$enumerated)) ": too few to reject any effect at this level", "."
+  )
+}

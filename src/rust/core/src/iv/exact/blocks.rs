@@ -1,0 +1,170 @@
+//! A design's blocks, in coordinates where rounding error is least.
+
+use std::cmp::Ordering;
+
+use crate::design::{Covariance, Design, Pair};
+use crate::iv::reassign::Urns;
+use crate::iv::rounding::{self, RESIDUAL_ERROR};
+use crate::{Column, Control, Result, memory};
+
+/// A unit or a cluster.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Block {
+    pub mean: Pair,
+    pub units: u32,
+    pub encouraged: bool,
+}
+
+impl Block {
+    pub fn order(&self, other: &Self) -> Ordering {
+        let key = |block: &Self| (block.units, block.mean.y, block.mean.d);
+        key(self)
+            .partial_cmp(&key(other))
+            .unwrap_or(Ordering::Equal)
+    }
+
+    pub fn total(&self) -> Pair {
+        self.mean * f64::from(self.units)
+    }
+}
+
+/// The blocks in their canonical order, and the rounding error that their values arrive with.
+pub fn arrange(design: &Design, control: &Control) -> Result<(Urns<Block>, Pair)> {
+    let origin = design.value_of(0);
+    let error = Pair {
+        y: value_error(design, design.outcome()),
+        d: value_error(design, design.treatment()),
+    };
+    let unit = |row: usize| Block {
+        mean: design.value_of(row),
+        units: 1,
+        encouraged: design.arm_of(row) == 1,
+    };
+    let strata = design.stratum_count();
+    let mut arranged = if design.clusters().is_none() && !design.is_adjusted() {
+        let place = |row| (design.stratum_of(row), design.arm_of(row));
+        Urns::arrange((design.len(), strata), place, unit, Block::order, control)?
+    } else {
+        let count = design
+            .clusters()
+            .map_or(design.len(), |groups| groups.count);
+        let mut blocks = memory::filled((Block::default(), 0), count, "the units to reassign")?;
+        for row in 0..design.len() {
+            let number = (design.clusters()).map_or(row, |groups| groups.of_row[row] as usize);
+            let (block, stratum) = &mut blocks[number];
+            block.mean += design.value_of(row) - origin;
+            (block.units, block.encouraged) = (block.units + 1, design.arm_of(row) == 1);
+            *stratum = design.stratum_of(row);
+        }
+        for (block, _) in &mut blocks {
+            block.mean.y /= f64::from(block.units);
+            block.mean.d /= f64::from(block.units);
+        }
+        join_close_means(&mut blocks, error, control)?;
+        let place = |number: usize| (blocks[number].1, usize::from(blocks[number].0.encouraged));
+        let block = |number: usize| blocks[number].0;
+        Urns::arrange((count, strata), place, block, Block::order, control)?
+    };
+    let swapped = arranged.swapped;
+    (arranged.blocks.iter_mut()).for_each(|block| block.encouraged ^= swapped);
+    Ok((arranged, error))
+}
+
+/// The last digits of residuals and of cluster means follow the order of the rows. They must not
+/// decide the order of the blocks.
+fn join_close_means(blocks: &mut [(Block, usize)], error: Pair, control: &Control) -> Result<()> {
+    let largest = (blocks.iter()).fold(Pair::default(), |largest, (block, _)| Pair {
+        y: largest.y.max(block.mean.y.abs()),
+        d: largest.d.max(block.mean.d.abs()),
+    });
+    let error = error + largest * (8.0 * f64::EPSILON);
+    rounding::join_close(blocks, |b| b.0.mean.y, |_| error.y, |b, y| b.0.mean.y = y);
+    control.check()?;
+    rounding::join_close(blocks, |b| b.0.mean.d, |_| error.d, |b, d| b.0.mean.d = d);
+    Ok(())
+}
+
+/// The typical error of one value.
+fn value_error(design: &Design, column: Column) -> f64 {
+    let share = if design.is_adjusted() {
+        RESIDUAL_ERROR
+    } else {
+        rounding::storage_error(column)
+    };
+    let squares = (0..column.len()).map(|row| (share * column.get(row)).powi(2));
+    (squares.sum::<f64>() / column.len() as f64).sqrt()
+}
+
+/// The change of coordinates τ = `origin` + `unit`·t. In the new ones, outcome and treatment are
+/// uncorrelated and of unit variance, so that one tolerance serves data on any scale.
+#[derive(Debug, Clone, Copy)]
+pub struct Frame {
+    pub origin: f64,
+    pub unit: f64,
+    /// The rounding error of one value, in the new coordinates.
+    pub error: Pair,
+}
+
+impl Frame {
+    /// Centres the blocks, within strata or overall, and rewrites them in the new coordinates.
+    pub fn standardize(arranged: &mut Urns<Block>, within_strata: bool, error: Pair) -> Self {
+        let Urns { blocks, urns, .. } = arranged;
+        if within_strata {
+            (urns.iter()).for_each(|urn| centre(&mut blocks[urn.blocks()]));
+        } else {
+            centre(blocks);
+        }
+        let given = mean_squares(blocks);
+        let spread = Pair {
+            y: given.yy.sqrt(),
+            d: given.dd.sqrt(),
+        };
+        let mut error = error + spread * (4.0 * f64::EPSILON);
+        let mut origin = 0.0;
+        let treatment_varies = spread.d > 2.0 * error.d;
+        // The second round removes what rounding left of the first.
+        for _ in 0..2 * usize::from(treatment_varies) {
+            let slope = mean_squares(blocks).yd / given.dd;
+            (blocks.iter_mut()).for_each(|block| block.mean.y = block.mean.adjusted(slope));
+            origin += slope;
+        }
+        error.y += origin.abs() * error.d;
+        let residual = mean_squares(blocks).yy.sqrt();
+        let outcome_varies = residual > 2.0 * error.y;
+        // What does not vary becomes exactly zero, and any positive scale will do for it.
+        let scale_of = |varies: bool, spread: f64, otherwise: f64| match varies {
+            true => (spread, 1.0 / spread),
+            false if otherwise > 0.0 => (otherwise, 0.0),
+            false => (1.0, 0.0),
+        };
+        let (scale_y, factor_y) = scale_of(outcome_varies, residual, spread.y);
+        let (scale_d, factor_d) = scale_of(treatment_varies, spread.d, 0.0);
+        for block in blocks.iter_mut() {
+            block.mean.y *= factor_y;
+            block.mean.d *= factor_d;
+        }
+        let error = Pair {
+            y: (error.y / scale_y).min(if outcome_varies { 1.0 } else { 1e-6 }),
+            d: error.d * factor_d,
+        };
+        Self {
+            origin,
+            unit: scale_y / scale_d,
+            error,
+        }
+    }
+}
+
+/// Measuring from a block first removes a large offset without rounding.
+fn centre(blocks: &mut [Block]) {
+    let first = blocks[blocks.len() / 2].mean;
+    blocks.iter_mut().for_each(|b| b.mean = b.mean - first);
+    let units: f64 = blocks.iter().map(|block| f64::from(block.units)).sum();
+    let mean = blocks.iter().map(Block::total).sum::<Pair>() * (1.0 / units);
+    blocks.iter_mut().for_each(|b| b.mean = b.mean - mean);
+}
+
+fn mean_squares(blocks: &[Block]) -> Covariance {
+    let squares = blocks.iter().map(|block| block.mean.outer());
+    squares.sum::<Covariance>() * (1.0 / blocks.len() as f64)
+}

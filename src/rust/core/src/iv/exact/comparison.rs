@@ -1,0 +1,97 @@
+//! The values of τ at which a draw is at least as extreme as the observed assignment.
+//!
+//! With c the contrast of y − τ·d and V its variance, that is where c²·V₀ − c₀²·V ≥ 0: a quartic.
+//! Nothing is divided, so a zero variance is an infinite statistic, and 0/0 ties with everything.
+
+use super::blocks::Frame;
+use super::quartic::Quartic;
+use super::statistic::{Formula, Statistic};
+use crate::design::Pair;
+use crate::iv::rounding::Point;
+
+/// A quadratic's terms, from the constant up.
+type Quadratic = [f64; 3];
+
+/// c² and V as quadratics, each with a bound on its error.
+#[derive(Debug, Clone, Copy)]
+struct Ratio {
+    square: Quadratic,
+    square_size: Quadratic,
+    square_error: Quadratic,
+    variance: Quadratic,
+    variance_error: Quadratic,
+}
+
+pub struct Comparison {
+    frame: Frame,
+    typical_variance: f64,
+    /// The error of a contrast.
+    contrast_error: Pair,
+    /// The relative error of a variance.
+    variance_error: Pair,
+    observed: Statistic,
+}
+
+impl Comparison {
+    pub fn new(observed: Statistic, formula: &Formula, frame: Frame, strata: usize) -> Self {
+        let arithmetic = 16.0 * f64::EPSILON * (4.0 + (strata as f64).sqrt());
+        let error = |data_share: f64| Pair {
+            y: arithmetic + data_share * frame.error.y,
+            d: arithmetic + data_share * frame.error.d,
+        };
+        Self {
+            frame,
+            typical_variance: formula.typical_variance,
+            // The errors of single values average out, as the values do.
+            contrast_error: error(formula.typical_variance.sqrt()),
+            variance_error: error(formula.typical_variance.sqrt().min(1.0)),
+            observed,
+        }
+    }
+
+    /// Calls `interval` with the ends of each closed interval on which `draw` is as extreme.
+    pub fn as_extreme(&self, draw: Statistic, mut interval: impl FnMut(Point, Point)) {
+        let (draw, observed) = (self.ratio(draw), self.ratio(self.observed));
+        let mut quartic = Quartic {
+            terms: [0.0; 5],
+            errors: [0.0; 5],
+        };
+        for (a, b, sign) in [(draw, observed, 1.0), (observed, draw, -1.0)] {
+            for (i, j) in (0..9).map(|pair| (pair / 3, pair % 3)) {
+                quartic.terms[i + j] += sign * a.square[i] * b.variance[j];
+                quartic.errors[i + j] += a.square_error[i] * b.variance[j].abs()
+                    + a.square_size[i] * b.variance_error[j];
+            }
+        }
+        quartic.non_negative(|low, high| interval(self.to_tau(low), self.to_tau(high)));
+    }
+
+    fn ratio(&self, statistic: Statistic) -> Ratio {
+        let (Pair { y, d }, covariance) = (statistic.contrast, statistic.covariance);
+        let product = |a: Pair, b: Pair| [a.y * b.y, a.y * b.d + a.d * b.y, a.d * b.d];
+        let size = Pair {
+            y: y.abs(),
+            d: d.abs(),
+        };
+        let scale = covariance.yy.abs() + covariance.dd.abs() + self.typical_variance;
+        Ratio {
+            square: [y * y, -2.0 * y * d, d * d],
+            square_size: product(size, size),
+            square_error: product(size * 2.0, self.contrast_error),
+            variance: [covariance.yy, -2.0 * covariance.yd, covariance.dd],
+            variance_error: product(Pair { y: scale, d: scale }, self.variance_error),
+        }
+    }
+
+    fn to_tau(&self, point: Point) -> Point {
+        if point.at.is_infinite() {
+            return point;
+        }
+        let Frame { origin, unit, .. } = self.frame;
+        let step = unit * point.at;
+        Point {
+            at: origin + step,
+            radius: unit * point.radius + 2.0 * f64::EPSILON * (origin.abs() + step.abs()),
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Sums over many random subsets of the same blocks.
+//!
+//! A table holds the sums of all 256 subsets of eight blocks, so that one byte of a mask costs one
+//! look-up. That needs no special instructions, and gives the same bits on every CPU.
+
+use super::blocks::Block;
+use super::statistic::Sums;
+use crate::iv::reassign::SubsetSampler;
+use crate::random::Stream;
+
+/// Tables in use at one time: one for each byte of a `u32`.
+const TABLES: usize = 4;
+
+/// Working space, kept from one segment to the next.
+#[derive(Default)]
+pub struct MaskedSums {
+    tables: Vec<[Sums; 256]>,
+    /// The first 32 bits of every draw's mask, then the next 32, and so on.
+    masks: Vec<u32>,
+}
+
+impl MaskedSums {
+    /// Adds to each of `sums` a random subset of the blocks, with the size given in `picks`.
+    pub fn add(
+        &mut self,
+        blocks: &[Block],
+        share: f64,
+        picks: &[usize],
+        sums: &mut [Sums],
+        stream: &mut Stream,
+    ) {
+        self.draw_masks(SubsetSampler::new(blocks.len(), share), picks, stream);
+        self.tables.resize_with(TABLES, || [Sums::default(); 256]);
+        for (blocks, masks) in (blocks.chunks(8 * TABLES)).zip(self.masks.chunks(picks.len())) {
+            for (table, blocks) in self.tables.iter_mut().zip(blocks.chunks(8)) {
+                tabulate(blocks, table);
+            }
+            // A table that was not rebuilt is asked for its empty subset alone.
+            let tables = &self.tables[..TABLES];
+            for (sums, mask) in sums.iter_mut().zip(masks) {
+                let entry = |byte: usize| tables[byte][usize::from(mask.to_le_bytes()[byte])];
+                *sums = *sums + ((entry(0) + entry(1)) + (entry(2) + entry(3)));
+            }
+        }
+    }
+
+    fn draw_masks(&mut self, sampler: SubsetSampler, picks: &[usize], stream: &mut Stream) {
+        let draws = picks.len();
+        let mut mask = vec![0; sampler.words()];
+        self.masks
+            .resize(self.masks.len().max(2 * mask.len() * draws), 0);
+        for (draw, &picks) in picks.iter().enumerate() {
+            sampler.fill(picks, &mut mask, stream);
+            for (halves, &word) in self.masks.chunks_exact_mut(2 * draws).zip(&mask) {
+                (halves[draw], halves[draws + draw]) = (word as u32, (word >> 32) as u32);
+            }
+        }
+    }
+}
+
+fn tabulate(blocks: &[Block], table: &mut [Sums; 256]) {
+    for (bit, block) in blocks.iter().enumerate() {
+        let own = Sums::from(block);
+        let (without, with) = table.split_at_mut(1 << bit);
+        (with.iter_mut().zip(without)).for_each(|(with, without)| *with = *without + own);
+    }
+}

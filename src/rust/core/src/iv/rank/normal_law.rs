@@ -1,0 +1,52 @@
+//! The normal approximation, with the permutation variance and no continuity correction.
+
+use super::scores::{Ranked, Scores};
+use super::search::{self, Rule, Verdict};
+use super::stretch::{Stretch, Sweep};
+use crate::{Result, normal};
+
+pub fn p_value(ranked: &Ranked, scores: &Scores) -> f64 {
+    if scores.statistic.abs() <= ranked.tolerance {
+        return 1.0;
+    }
+    normal::two_sided_p(scores.statistic / scores.variance.sqrt())
+}
+
+/// Accepts a statistic within `critical` standard deviations.
+#[derive(Clone, Copy)]
+pub struct NormalRule<'a> {
+    pub ranked: &'a Ranked,
+    pub critical: f64,
+}
+
+impl NormalRule<'_> {
+    fn limit(&self, scores: &Scores) -> f64 {
+        self.critical * scores.variance.max(0.0).sqrt()
+    }
+}
+
+impl Rule for NormalRule<'_> {
+    type Label = bool;
+
+    fn judge(&self, stretch: &Stretch) -> Result<Verdict<Self>> {
+        // The standard deviation is a seminorm of the scores, at most their length over √2.
+        let moves = stretch.reach.iter().zip(&self.ranked.masses);
+        let squares: f64 = moves.map(|(reach, mass)| mass * reach * reach).sum();
+        let slack = self.critical * (0.5 * squares).sqrt();
+        let within = search::is_within(self.ranked, stretch, self.limit(&stretch.scores), slack);
+        Ok(within.map_or(Verdict::Open(*self), Verdict::Settled))
+    }
+
+    fn sweep(&self, stretch: Stretch, sweep: &Sweep, path: &[f64]) -> Result<Vec<bool>> {
+        let (ranked, mut scores) = (self.ranked, stretch.scores);
+        let steps = std::iter::once(&[][..]).chain(sweep.steps());
+        let labels = steps.zip(path).map(|(crossings, statistic)| {
+            for (rises, passed) in crossings.iter().map(|&(a, b)| (a as usize, b as usize)) {
+                ranked.shift(&mut scores, rises, 0.5 * ranked.lines.units[passed]);
+                ranked.shift(&mut scores, passed, -0.5 * ranked.lines.units[rises]);
+            }
+            statistic.abs() <= self.limit(&scores) + ranked.tolerance
+        });
+        Ok(labels.collect())
+    }
+}

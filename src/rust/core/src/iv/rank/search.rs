@@ -1,0 +1,158 @@
+//! Labels the whole line of τ by branch and bound.
+//!
+//! The statistic is a step function with up to n²/2 steps, and need not be monotone. A stretch whose
+//! bounds settle the label is done. Any other is split at a crossing, until it holds so few that
+//! they can be swept one by one.
+
+use super::scores::Ranked;
+use super::stretch::{self, Stretch, Sweep};
+use crate::iv::rounding::Point;
+use crate::{Control, Result};
+
+/// Sweeping about this many units per line costs as much as splitting again.
+const SWEPT_PER_LINE: f64 = 3.0;
+/// The steps of progress that the whole line is worth.
+const PROGRESS: usize = 1 << 20;
+
+/// What the search needs of a test.
+pub trait Rule: Sized + Sync {
+    type Label: Copy + PartialEq + Send;
+    /// False for a rule that is cheaper to ask about one state at a time.
+    const SWEEPS: bool = true;
+
+    /// Must settle a stretch in which nothing crosses.
+    fn judge(&self, stretch: &Stretch) -> Result<Verdict<Self>>;
+
+    /// The label of each state of the sweep, in which the statistic takes the values in `path`.
+    fn sweep(&self, stretch: Stretch, sweep: &Sweep, path: &[f64]) -> Result<Vec<Self::Label>>;
+}
+
+pub enum Verdict<R: Rule> {
+    Settled(R::Label),
+    /// The rule to use within the stretch.
+    Open(R),
+}
+
+/// A longest interval with one label. Whether it holds its ends is not recorded.
+#[derive(Debug, Clone, Copy)]
+pub struct Run<L> {
+    pub label: L,
+    pub from: Point,
+    pub to: Point,
+}
+
+pub fn label_line<R: Rule>(
+    ranked: &Ranked,
+    rule: &R,
+    control: &Control,
+) -> Result<Vec<Run<R::Label>>> {
+    let ends = [f64::NEG_INFINITY, f64::INFINITY].map(Point::exactly);
+    let [first, last] = ends.map(|end| ranked.lines.ranking(end).after);
+    control.start(PROGRESS);
+    let search = Search { ranked, control };
+    search.label(rule, (ends[0], ends[1]), (&first, &last), PROGRESS)
+}
+
+struct Search<'a> {
+    ranked: &'a Ranked,
+    control: &'a Control,
+}
+
+impl Search<'_> {
+    /// Labels the open interval between two points, from the orders just inside them.
+    fn label<R: Rule>(
+        &self,
+        rule: &R,
+        (from, to): (Point, Point),
+        orders: (&[u32], &[u32]),
+        progress: usize,
+    ) -> Result<Vec<Run<R::Label>>> {
+        let (ranked, lines) = (self.ranked, &self.ranked.lines);
+        let whole = |label| {
+            self.control.advance(progress)?;
+            Ok(vec![Run { label, from, to }])
+        };
+        self.control.check()?;
+        let stretch = Stretch::between(ranked, orders.0, orders.1);
+        let rule = match rule.judge(&stretch)? {
+            Verdict::Settled(label) => return whole(label),
+            Verdict::Open(rule) => rule,
+        };
+        if R::SWEEPS && stretch.crossings <= SWEPT_PER_LINE * lines.len() as f64 {
+            let sweep = Sweep::new(lines, orders, from.at, to.at);
+            let path = sweep.path(&lines.units, &ranked.weights, stretch.scores.statistic);
+            self.control.advance(progress)?;
+            let labels = rule.sweep(stretch, &sweep, &path)?;
+            let events = sweep.events.iter().flat_map(|&(point, _)| [point; 2]);
+            let spans = std::iter::once(from)
+                .chain(events.clone())
+                .zip(events.chain([to]));
+            let runs = spans
+                .zip(labels)
+                .map(|((from, to), label)| Run { label, from, to });
+            return Ok(joined(runs));
+        }
+        drop(stretch);
+        let Some(middle) = stretch::middle_crossing(lines, orders, from.at, to.at) else {
+            // What crosses here does so within rounding error of the ends.
+            return whole(self.label_of(&rule, lines.ranks(orders.0, &[]))?);
+        };
+        let ranking = lines.ranking(middle);
+        let point = Run {
+            label: self.label_of(&rule, lines.ranks(&ranking.after, &ranking.ties))?,
+            from: middle,
+            to: middle,
+        };
+        let (left, right) = rayon::join(
+            || {
+                self.label(
+                    &rule,
+                    (from, middle),
+                    (orders.0, &ranking.before()),
+                    progress / 2,
+                )
+            },
+            || {
+                self.label(
+                    &rule,
+                    (middle, to),
+                    (&ranking.after, orders.1),
+                    progress / 2,
+                )
+            },
+        );
+        Ok(joined(left?.into_iter().chain([point]).chain(right?)))
+    }
+
+    fn label_of<R: Rule>(&self, rule: &R, ranks: Vec<f64>) -> Result<R::Label> {
+        match rule.judge(&Stretch::still(self.ranked, ranks))? {
+            Verdict::Settled(label) => Ok(label),
+            Verdict::Open(_) => Err(crate::Error::internal(
+                "A rank test left one point unsettled.",
+            )),
+        }
+    }
+}
+
+fn joined<L: PartialEq>(runs: impl Iterator<Item = Run<L>>) -> Vec<Run<L>> {
+    let mut longest: Vec<Run<L>> = Vec::new();
+    for run in runs {
+        match longest.last_mut() {
+            Some(last) if last.label == run.label => last.to = run.to,
+            _ => longest.push(run),
+        }
+    }
+    longest
+}
+
+/// Whether the statistic is within a critical value that is known to within `slack`, if the bounds
+/// can tell.
+pub fn is_within(ranked: &Ranked, stretch: &Stretch, critical: f64, slack: f64) -> Option<bool> {
+    let (least, most) = stretch.magnitude();
+    let limit = critical + ranked.tolerance;
+    if most <= limit - slack {
+        Some(true)
+    } else {
+        (least > limit + slack).then_some(false)
+    }
+}

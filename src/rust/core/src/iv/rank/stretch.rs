@@ -1,0 +1,211 @@
+//! What can happen to the ranks between two values of τ, learnt from the orders at its ends.
+//!
+//! Two lines cross at most once, so the pairs that cross within a stretch are those whose order
+//! differs at its ends. They can be counted in n·log(n) steps without being listed.
+
+use super::lines::Lines;
+use super::scores::{Ranked, Scores};
+use crate::iv::rounding::Point;
+
+/// An open interval of τ, or a single point.
+pub struct Stretch {
+    /// The lines' ranks at the start.
+    pub ranks: Vec<f64>,
+    pub scores: Scores,
+    /// How far each line's rank can move from there.
+    pub reach: Vec<f64>,
+    /// The sum, over the pairs of lines that cross, of their units. Zero if nothing changes.
+    pub crossings: f64,
+    /// Bounds on the statistic.
+    pub lowest: f64,
+    pub highest: f64,
+}
+
+impl Stretch {
+    pub fn still(ranked: &Ranked, ranks: Vec<f64>) -> Self {
+        let scores = ranked.scores(&ranks);
+        Self {
+            reach: vec![0.0; ranks.len()],
+            crossings: 0.0,
+            lowest: scores.statistic,
+            highest: scores.statistic,
+            ranks,
+            scores,
+        }
+    }
+
+    pub fn between(ranked: &Ranked, first: &[u32], last: &[u32]) -> Self {
+        let lines = &ranked.lines;
+        let mut stretch = Self::still(ranked, lines.ranks(first, &[]));
+        let (place, last_ranks) = (places(last), lines.ranks(last, &[]));
+        let mut seen = PrefixSums::new(first.len());
+        // A crossing moves the statistic by the difference of two units' weights. So the weights
+        // may be measured from any origin, and each arm's usual one is a good choice.
+        let origins = ranked.usual_weights;
+        let (mut below, mut net, mut travel) = (0.0, 0.0, [0.0; 2]);
+        for line in first.iter().map(|&line| line as usize) {
+            let (units, weight) = (lines.units[line], ranked.weights[line]);
+            let falls = below - seen.add(place[line] as usize, units as u32);
+            let change = last_ranks[line] - stretch.ranks[line];
+            let rises = change + falls;
+            below += units;
+            net += weight * change;
+            for (travel, origin) in travel.iter_mut().zip(origins) {
+                *travel += (weight - units * origin).abs() * (rises + falls);
+            }
+            stretch.reach[line] = rises.max(falls);
+            stretch.crossings += rises + falls;
+        }
+        if stretch.crossings > 0.0 {
+            let middle = stretch.scores.statistic + 0.5 * net;
+            let half = 0.5 * travel[0].min(travel[1]) * (1.0 + 1e-9) + ranked.tolerance;
+            (stretch.lowest, stretch.highest) = (middle - half, middle + half);
+        }
+        stretch
+    }
+
+    /// Bounds on the statistic's absolute value.
+    pub fn magnitude(&self) -> (f64, f64) {
+        let least = self.lowest.max(-self.highest).max(0.0);
+        (least, self.highest.max(-self.lowest))
+    }
+}
+
+fn places(order: &[u32]) -> Vec<u32> {
+    let mut place = vec![0; order.len()];
+    (order.iter().zip(0..)).for_each(|(&line, number)| place[line as usize] = number);
+    place
+}
+
+/// Running sums in a tree with 16 branches at each node. Unlike Fenwick's tree it has no
+/// unpredictable branch, and a node's update is a few vector instructions.
+struct PrefixSums(Vec<Vec<[u32; 16]>>);
+
+impl PrefixSums {
+    fn new(len: usize) -> Self {
+        let sizes = std::iter::successors(Some(len.div_ceil(16)), |&nodes| {
+            (nodes > 1).then(|| nodes.div_ceil(16))
+        });
+        Self(sizes.map(|nodes| vec![[0; 16]; nodes]).collect())
+    }
+
+    /// Adds `amount` at `place`, and returns the sum at lower places.
+    #[inline]
+    fn add(&mut self, mut place: usize, amount: u32) -> f64 {
+        let mut lower = 0;
+        for level in &mut self.0 {
+            let (node, branch) = (&mut level[place / 16], place % 16);
+            lower += node[branch];
+            for (sum, later) in node.iter_mut().zip(0..16_i32) {
+                *sum += amount & u32::from(later > branch as i32).wrapping_neg();
+            }
+            place /= 16;
+        }
+        f64::from(lower)
+    }
+}
+
+/// A crossing strictly between `from` and `to` that has about half of the others on each side.
+pub fn middle_crossing(
+    lines: &Lines,
+    (first, last): (&[u32], &[u32]),
+    from: f64,
+    to: f64,
+) -> Option<Point> {
+    const SAMPLES: usize = 200;
+    let place = places(last);
+    let goal = |start: usize| place[first[start] as usize] as usize;
+    let inside = |(a, b): (usize, usize)| {
+        let crossing =
+            ((a < b) == (goal(a) > goal(b)) && a != b).then(|| lines.crossing(first[a], first[b]));
+        crossing.filter(|point| from < point.at && point.at < to)
+    };
+    // Evenly spaced steps along the lines' journeys, each paired with the line that was there.
+    let distance: usize = (0..first.len())
+        .map(|start| start.abs_diff(goal(start)))
+        .sum();
+    let (stride, mut step) = (distance / SAMPLES + 1, distance / SAMPLES / 2);
+    let mut found = Vec::new();
+    for start in 0..first.len() {
+        let journey = start.abs_diff(goal(start));
+        while step < journey {
+            let passed = if goal(start) > start {
+                start + 1 + step
+            } else {
+                start - 1 - step
+            };
+            found.extend(inside((start, passed)));
+            step += stride;
+        }
+        step -= journey;
+    }
+    if found.is_empty() {
+        found.extend((1..first.len()).filter_map(|start| inside((start - 1, start))));
+    }
+    found.sort_unstable_by(|a, b| a.at.total_cmp(&b.at));
+    found.get(found.len() / 2).copied()
+}
+
+/// The crossings of a short stretch, listed in order.
+pub struct Sweep {
+    /// The line that rises, and the line that it passes.
+    crossings: Vec<(u32, u32)>,
+    /// Each value of τ at which lines cross, with how many pairs do.
+    pub events: Vec<(Point, usize)>,
+}
+
+impl Sweep {
+    pub fn new(lines: &Lines, (first, last): (&[u32], &[u32]), from: f64, to: f64) -> Self {
+        // An insertion sort swaps each pair that is out of order exactly once.
+        let (place, mut order, mut found) = (places(last), first.to_vec(), Vec::new());
+        for mut slot in 1..order.len() {
+            while slot > 0 && place[order[slot - 1] as usize] > place[order[slot] as usize] {
+                let pair = (order[slot - 1], order[slot]);
+                let mut point = lines.crossing(pair.0, pair.1);
+                point.at = point.at.clamp(from, to);
+                found.push((point, pair));
+                order.swap(slot - 1, slot);
+                slot -= 1;
+            }
+        }
+        found.sort_unstable_by(|a, b| a.0.at.total_cmp(&b.0.at));
+        let mut events: Vec<(Point, usize)> = Vec::new();
+        for &(point, _) in &found {
+            match events.last_mut() {
+                Some((event, pairs)) if point.low() <= event.high() => {
+                    *pairs += 1;
+                    if point.radius < event.radius {
+                        *event = point;
+                    }
+                }
+                _ => events.push((point, 1)),
+            }
+        }
+        let crossings = found.into_iter().map(|(_, pair)| pair).collect();
+        Self { crossings, events }
+    }
+
+    /// The crossings that lead to each state after the first: to an event, past it, to the next.
+    /// At an event the lines are tied, so each step is half of the way.
+    pub fn steps(&self) -> impl Iterator<Item = &[(u32, u32)]> {
+        let mut rest = &self.crossings[..];
+        let events = self.events.iter();
+        events.flat_map(move |&(_, pairs)| [rest.split_off(..pairs).unwrap_or_default(); 2])
+    }
+
+    /// The statistic in each state, for an assignment whose lines have these `weights`.
+    pub fn path(&self, units: &[f64], weights: &[f64], start: f64) -> Vec<f64> {
+        let mut path = Vec::with_capacity(2 * self.events.len() + 1);
+        let mut moved = 0.0;
+        path.push(start);
+        for crossings in self.steps().step_by(2) {
+            let pairs = crossings.iter().map(|&(a, b)| (a as usize, b as usize));
+            let change: f64 = pairs
+                .map(|(a, b)| weights[a] * units[b] - weights[b] * units[a])
+                .sum();
+            path.extend([start + (moved + 0.5 * change), start + (moved + change)]);
+            moved += change;
+        }
+        path
+    }
+}

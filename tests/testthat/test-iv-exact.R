@@ -1,0 +1,118 @@
+plain_exact <- function(trial) {
+  contrasts_of <- function(z) plain_contrasts(trial$y, trial$d, z, trial$stratum, trial$cluster)
+  all <- apply(all_assignments(trial), 2, contrasts_of)
+  observed <- contrasts_of(trial$z)
+  squared_t <- function(contrasts, tau) {
+    direction <- c(1, -tau)
+    terms <- c(sum(direction * contrasts$itt)^2, direction %*% contrasts$covariance %*% direction)
+    terms[terms < c(1e-24, 1e-14)] <- 0
+    terms[1] / terms[2]
+  }
+  function(tau) {
+    milder <- vapply(all, squared_t, 0, tau) < squared_t(observed, tau) * (1 - 1e-10)
+    1 - mean(milder %in% TRUE)
+  }
+}
+
+test_that("twelve units give the known set", {
+  fit <- iv_ci(y ~ d | z, twelve_units, method = "exact")
+  expect_identical(c(fit$conf.low, fit$conf.high, fit$p.value), c(0.5, 6.1, 28 / 924))
+  expect_equal(fit$estimate, 3.28)
+  expect_identical(iv_ci(y ~ d | z, twelve_units, method = "exact", null = 5)$p.value, 162 / 924)
+  expect_match(printed(fit), "All 924 assignments were enumerated.")
+  shifted <- iv_ci(I(y + 1e9) ~ d | z, twelve_units, method = "exact")
+  expect_equal(conf_set(shifted), conf_set(fit), tolerance = 1e-6)
+  expect_identical(shifted$p.value, fit$p.value)
+})
+
+test_that("the set agrees with brute force beside every end, on every design", {
+  set.seed(31)
+  shapes <- NULL
+  for (layout in rep(small_layouts, 3)) {
+    # The plain contrasts need two clusters in every cell.
+    has_thin <- any(vapply(layout, function(arms) min(table(arms)) == 1, NA))
+    for (clustered in unique(c(FALSE, !has_thin))) {
+      trial <- small_trial(layout, clustered)
+      fit <- fit_small(trial, method = "exact", level = 0.8)
+      expect_set_follows(fit, plain_exact(trial), 0.2)
+      shapes <- c(shapes, fit$shape)
+    }
+  }
+  expect_gte(length(unique(shapes)), 3)
+})
+
+test_that("with covariates, the residuals are reassigned", {
+  set.seed(32)
+  for (layout in small_layouts[c("plain", "strata", "pairs")]) {
+    trial <- small_trial(layout)
+    fit <- fit_small(trial, method = "exact", level = 0.8, covariates = ~x)
+    design <- cbind(trial$x, outer(trial$stratum, seq_along(layout), "=="))
+    trial[c("y", "d")] <- lm.fit(design, as.matrix(trial[c("y", "d")]))$residuals
+    expect_set_follows(fit, plain_exact(trial), 0.2)
+  }
+})
+
+test_that("a p-value equal to alpha rejects, and an end point is accepted", {
+  trial <- data.frame(y = c(5, 6, 8, 1, 2, 2.5), d = rep(1:0, each = 3))
+  fit <- iv_ci(trial$y, trial$d, trial$d, method = "exact", level = 0.9)
+  expect_identical(fit$p.value, 0.1)
+  expect_identical(c(fit$conf.low, fit$conf.high), c(2.5, 7))
+  expect_gt(iv_ci(trial$y, trial$d, trial$d, method = "exact", null = 2.5)$p.value, 0.1)
+})
+
+test_that("too few assignments give the real line, and say why", {
+  few <- iv_ci(y ~ d | z, twelve_units[c(1:2, 7:9), ], method = "exact")
+  expect_identical(few$shape, "real_line")
+  expect_match(printed(few), "All 10 assignments were enumerated: too few")
+  expect_match(printed(iv_ci(y ~ d | z, twelve_units, method = "exact", draws = 9)), "Raise `draws`")
+})
+
+test_that("one seed gives one answer, however the data are presented", {
+  set.seed(33)
+  trial <- random_trial(400)
+  trial$binary <- as.integer(trial$y > 1)
+  trial$pair <- paste(trial$g, ave(trial$y, trial$g, trial$z, FUN = seq_along))
+  trial$cluster <- paste(trial$g, trial$z, sample(15, 400, TRUE))
+  disguised <- transform(
+    trial[sample(400), ],
+    y = 0.3 * y + 17, binary = 0.3 * binary + 17, d = 0.3 * d - 2, z = 1 - z,
+    g = chartr("abc", "cab", g), pair = chartr("abc", "cab", pair)
+  )
+  designs <- list(
+    list(), list(strata = ~g), list(strata = ~pair), list(strata = ~pair, covariates = ~ I(x > 0)),
+    list(covariates = ~x), list(clusters = ~cluster, strata = ~g)
+  )
+  for (design in designs) {
+    for (formula in c(y ~ d | z, binary ~ d | z)) {
+      for (statistic in c("studentized", "wilcoxon")) {
+        fit <- function(data, threads) {
+          args <- list(formula, data, "exact", statistic = statistic, draws = 2000, null = 1)
+          with_seed_one(quietly(do.call(iv_ci, c(args, design, threads = threads))))
+        }
+        expected <- fit(trial, 1)
+        expect_identical(tidy(fit(trial, 2)), tidy(expected))
+        actual <- fit(disguised, 2)
+        expect_identical(actual$p.value, expected$p.value)
+        expect_equal(conf_set(actual), conf_set(expected), tolerance = 1e-9)
+      }
+    }
+  }
+})
+
+test_that("sets nest as the level rises, and near the almost exact set in large samples", {
+  set.seed(34)
+  fit <- iv_ci(died ~ received | assigned, vitamin_a, method = c("exact", "almost_exact"))
+  width <- fit$conf.high - fit$conf.low
+  expect_lt(max(abs(diff(confint(fit)))), 0.04 * width[2])
+  limits <- vapply(c(0.5, 0.9, 0.95, 0.99), function(level) confint(fit, 1, level), c(0, 0))
+  expect_true(all(diff(limits[1, ]) < 0 & diff(limits[2, ]) > 0))
+})
+
+test_that("the number of draws has a limit", {
+  for (statistic in c("studentized", "wilcoxon")) {
+    fit <- function(draws) iv_ci(y ~ d | z, twelve_units, "exact", statistic = statistic, draws = draws)
+    expect_s3_class(fit(5e6), "almostexact_iv")
+    expect_limit_error(fit(5e6 + 1), "draws")
+    expect_limit_error(fit(1e300), "draws")
+  }
+})
