@@ -5,6 +5,7 @@ mod closed_forms;
 mod exact;
 mod inference;
 mod scan;
+mod telescope;
 
 use almostexact_core::Result;
 
@@ -22,6 +23,9 @@ pub fn find(name: &str) -> Option<Job> {
         "exact_curve" => exact::studentized_curve,
         "wilcoxon" => exact::wilcoxon,
         "wilcoxon_curve" => exact::wilcoxon_curve,
+        "telescope" => telescope::fit,
+        "telescope_usage" => telescope::usage,
+        "direct_effect" => telescope::compare,
         _ => return None,
     })
 }

@@ -1,6 +1,7 @@
 //! A set of units, collapsed to its distinct points and arranged for search.
 
 use std::hash::{BuildHasher, Hasher};
+use std::ops::Range;
 
 use foldhash::fast::FixedState;
 use hashbrown::HashTable;
@@ -39,11 +40,23 @@ pub struct Cloud {
 }
 
 impl Cloud {
-    /// `locate(unit, out)` writes a unit's `dimension` coordinates, which must be finite.
+    pub fn from_rows(
+        coordinates: &[f64],
+        units: usize,
+        dimension: usize,
+        control: &Control,
+    ) -> Result<Self> {
+        let locate = |run: Range<usize>, out: &mut [f64]| {
+            out.copy_from_slice(&coordinates[run.start * dimension..run.end * dimension]);
+        };
+        Self::new(units, dimension, locate, control)
+    }
+
+    /// `locate(units, out)` writes the finite coordinates of a run of units, a unit at a time.
     pub fn new(
         units: usize,
         dimension: usize,
-        locate: impl Fn(usize, &mut [f64]) + Sync,
+        locate: impl Fn(Range<usize>, &mut [f64]) + Sync,
         control: &Control,
     ) -> Result<Self> {
         // With no coordinates, all units sit at the origin of a line.
@@ -51,9 +64,8 @@ impl Cloud {
         let mut coordinates = memory::filled(0.0, units * width, WHAT)?;
         let chunks = coordinates.par_chunks_mut(CHUNK_UNITS * width).enumerate();
         chunks.try_for_each(|(chunk, block)| {
-            for (unit, out) in (chunk * CHUNK_UNITS..).zip(block.chunks_exact_mut(width)) {
-                locate(unit, &mut out[..dimension]);
-            }
+            let (start, count) = (chunk * CHUNK_UNITS, block.len() / width);
+            locate(start..start + count, &mut block[..count * dimension]);
             control.check()
         })?;
         let Groups {

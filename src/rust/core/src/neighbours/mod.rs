@@ -34,8 +34,7 @@ pub fn k_nearest(
     let k = k.min(units.saturating_sub(1));
     memory::ensure_available(units * (4 * k + 64), "the neighbour search")?;
     let place = |unit: usize| &coordinates[unit * dimension..][..dimension];
-    let locate = |unit: usize, out: &mut [f64]| out.copy_from_slice(place(unit));
-    let cloud = Cloud::new(units, dimension, locate, control)?;
+    let cloud = Cloud::from_rows(coordinates, units, dimension, control)?;
     let links = Links::find(&cloud, &cloud, Rule::nearest(k + 1), control)?;
     let mut members = vec![Vec::new(); cloud.groups.counts.len()];
     for (unit, &point) in cloud.groups.point_of.iter().enumerate() {

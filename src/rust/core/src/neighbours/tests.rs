@@ -16,16 +16,8 @@ fn draw(units: usize, dimension: usize, levels: u32, seed: u64) -> Vec<f64> {
 }
 
 fn cloud(coordinates: &[f64], dimension: usize) -> Cloud {
-    let locate = |unit: usize, out: &mut [f64]| {
-        out.copy_from_slice(&coordinates[unit * dimension..][..dimension]);
-    };
-    Cloud::new(
-        coordinates.len() / dimension,
-        dimension,
-        locate,
-        &Control::default(),
-    )
-    .unwrap()
+    let units = coordinates.len() / dimension;
+    Cloud::from_rows(coordinates, units, dimension, &Control::default()).unwrap()
 }
 
 fn squared_distances(query: &[f64], donors: &[f64]) -> Vec<f64> {

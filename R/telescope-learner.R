@@ -1,0 +1,74 @@
+# A user's bias correction. The core calls it back on R's thread, and no R condition may jump
+# through Rust: each is caught here, and raised once the core has returned.
+
+#' Run a job that calls a user's learner
+#' @param learn (function) The argument `bias_correction`.
+#' @param study (list) From `read_study()`.
+#' @param run (function) Calls the core, given the callback.
+#' @noRd
+with_learner <- function(learn, study, run) {
+  failure <- NULL
+  signals <- list()
+  hold <- function(condition) {
+    signals[[length(signals) + 1]] <<- condition
+    tryInvokeRestart(if (inherits(condition, "warning")) "muffleWarning" else "muffleMessage")
+  }
+  callback <- function(stage, rows, first, y) {
+    fail <- function(condition) {
+      failure <<- list(condition = condition, stage = stage, units = length(y))
+      NULL
+    }
+    tryCatch(
+      withCallingHandlers(
+        learned_predictions(learn, stage_matrix(study, stage, rows), first, y),
+        warning = hold, message = hold
+      ),
+      error = fail, interrupt = fail
+    )
+  }
+  reply <- tryCatch(run(callback), almostexact_error = identity)
+  for (signal in signals) if (inherits(signal, "warning")) warning(signal) else message(signal)
+  if (inherits(failure$condition, "interrupt")) rlang::interrupt()
+  if (!is.null(failure)) {
+    stop_user(
+      "The function `bias_correction` failed at the stage of `%s`, on %s:\n%s",
+      names(study$treatments)[failure$stage], show_count(failure$units, "row"),
+      conditionMessage(failure$condition)
+    )
+  }
+  if (inherits(reply, "error")) stop(reply)
+  reply
+}
+
+#' The covariates of a stage, as a learner gets them
+#' @param study (list) From `read_study()`.
+#' @param stage (count) The stage.
+#' @param rows (integer) The rows wanted.
+#' @noRd
+stage_matrix <- function(study, stage, rows) {
+  columns <- study$covariates[study$periods <= stage]
+  x <- vapply(columns, function(column) as.double(column[rows]), double(length(rows)))
+  colnames(x) <- make.names(names(columns), unique = TRUE)
+  x
+}
+
+#' Fit a learner to a run of rows, and predict all rows
+#' @param learn (function) The argument `bias_correction`.
+#' @param x (matrix) The covariates.
+#' @param first (count) The first row of the run.
+#' @param y (double) The run's responses.
+#' @noRd
+learned_predictions <- function(learn, x, first, y) {
+  if (ncol(x) == 0) {
+    return(rep(mean(y), nrow(x)))
+  }
+  model <- learn(x[first - 1 + seq_along(y), , drop = FALSE], y)
+  if (!is.function(model) && !is.object(model)) {
+    stop_user("It must return a function of new covariates, or a model with a predict() method.")
+  }
+  predictions <- if (is.function(model)) model(x) else stats::predict(model, data.frame(x))
+  valid <- is.numeric(predictions) && length(predictions) == nrow(x) &&
+    isTRUE(all(abs(predictions) < magnitude_limits[2]^2))
+  if (!valid) stop_user("Its predictor must give one finite number for each of %d rows.", nrow(x))
+  as.double(predictions)
+}

@@ -1,0 +1,263 @@
+//! The controlled direct effect under one history of the later treatments.
+//!
+//! Along an arm's chain, let μₛ be the regression at stage s, kₛ the donors' weights, and
+//! ηₛ = μₛ₊₁ − μₛ, with the outcome itself as the last μ. Then the corrected mean outcome is
+//!
+//!   (Σ μ₁ + Σₛ Σ kₛηₛ) / N,
+//!
+//! which for two periods is the paper's equation 7. The terms are uncorrelated, so the variance is
+//! the sum of their squares.
+
+use std::ops::Range;
+
+use super::Study;
+use super::cells::Cell;
+use super::matcher::Matching;
+use super::parallel::{both, sum, tabulate};
+use super::scores::{Clusters, Scores, StandardError};
+use super::step::{Setting, Step};
+use crate::{Column, Control, Error, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Correction {
+    /// Linear regressions then serve the standard error alone.
+    None,
+    Linear,
+    Series,
+    /// By the caller's [`Learner`].
+    Learned,
+}
+
+/// `learner(stage, rows, donors, response)` fits `response` to the covariates of `stage` on
+/// `rows[donors]`, and returns a prediction for each of `rows`.
+pub type Learner<'a> = &'a dyn Fn(usize, &[u32], Range<usize>, &[f64]) -> Result<Vec<f64>>;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Analysis<'a> {
+    pub outcome: Column<'a>,
+    pub correction: Correction,
+    pub standard_error: StandardError,
+    /// Codes from 1.
+    pub clusters: Option<&'a [i32]>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Effect {
+    pub estimate: f64,
+    pub std_error: f64,
+    /// From matching alone.
+    pub raw: f64,
+    /// By arm: Kish's effective number of outcomes.
+    pub effective_size: [f64; 2],
+    /// By arm: the largest share of the weight that one unit has.
+    pub largest_share: [f64; 2],
+    /// The lowest and the highest degree of the regressions.
+    pub degrees: [usize; 2],
+}
+
+/// An effect that lacks its standard error, which may take long and needs no [`Learner`].
+pub struct Fitted<'a> {
+    effect: Effect,
+    scores: Scores<'a>,
+}
+
+impl Fitted<'_> {
+    pub fn finish(self, control: &Control) -> Result<Effect> {
+        Ok(Effect {
+            std_error: self.scores.standard_error(control)?,
+            ..self.effect
+        })
+    }
+}
+
+pub struct Estimator<'a> {
+    setting: Setting<'a>,
+    analysis: Analysis<'a>,
+    /// Taken from every outcome, so that a large offset costs no digits.
+    origin: f64,
+    clusters: Option<Clusters<'a>>,
+    /// The first step of each arm, which all histories share.
+    arms: [Option<Step<'a>>; 2],
+}
+
+impl<'a> Estimator<'a> {
+    pub fn new(
+        study: &'a Study<'a>,
+        matching: &'a Matching,
+        analysis: Analysis<'a>,
+        control: &'a Control,
+    ) -> Result<Self> {
+        let Analysis {
+            outcome,
+            correction,
+            standard_error,
+            ..
+        } = analysis;
+        let calibrates =
+            standard_error == StandardError::Linearized && correction != Correction::None;
+        if calibrates && correction == Correction::Learned {
+            return Err(Error::internal(
+                "A learned correction cannot be linearized.",
+            ));
+        }
+        let setting = Setting {
+            study,
+            matching,
+            correction,
+            calibrates,
+            control,
+        };
+        let rows = matching.cells.rows(Cell::ALL);
+        Ok(Self {
+            setting,
+            analysis,
+            // A learner may need the outcome's own scale, as a model for counts does.
+            origin: if correction == Correction::Learned {
+                0.0
+            } else {
+                outcome.get(rows[0] as usize)
+            },
+            clusters: Clusters::new(analysis.clusters, standard_error, rows, study.units())?,
+            arms: both(|arm| Step::first(setting, arm))?,
+        })
+    }
+
+    /// [`Self::fit`] and [`Fitted::finish`] for every history.
+    pub fn effects(&self) -> Result<Vec<Option<Effect>>> {
+        let finish = |fitted: Fitted| fitted.finish(self.setting.control);
+        let histories = 0..self.setting.study.histories();
+        histories
+            .map(|history| self.fit(history, None)?.map(finish).transpose())
+            .collect()
+    }
+
+    /// `None` if, in an arm, too few units follow `history` to leave the regression a residual.
+    pub fn fit(&self, history: usize, learner: Option<Learner>) -> Result<Option<Fitted<'_>>> {
+        let [Some(control_arm), Some(treated_arm)] = &self.arms else {
+            return Ok(None);
+        };
+        let [Some(control_later), Some(treated_later)] =
+            both(|arm| self.later_steps([control_arm, treated_arm][arm], history))?
+        else {
+            return Ok(None);
+        };
+        let rows = self.setting.matching.cells.rows(Cell::ALL);
+        let count = rows.len() as f64;
+        let mut fitted = Fitted {
+            effect: Effect {
+                degrees: [usize::MAX, 0],
+                ..Effect::default()
+            },
+            scores: Scores::new(
+                self.analysis.standard_error,
+                self.clusters.as_ref(),
+                rows.len(),
+            )?,
+        };
+        let control_fit = self.climb(control_arm, control_later, learner, &mut fitted)?;
+        let treated_fit = self.climb(treated_arm, treated_later, learner, &mut fitted)?;
+        let Fitted { effect, scores } = &mut fitted;
+        let conditional = |place: usize| treated_fit[place] - control_fit[place];
+        let corrected = (effect.estimate + sum(rows.len(), conditional)) / count;
+        scores.add(rows, |place| conditional(place) - corrected);
+        effect.raw /= count;
+        effect.estimate = match self.analysis.correction {
+            Correction::None => effect.raw,
+            _ => corrected,
+        };
+        Ok(Some(fitted))
+    }
+
+    fn later_steps(&self, first: &Step<'a>, history: usize) -> Result<Option<Vec<Step<'a>>>> {
+        let mut steps = Vec::new();
+        for bit in (0..self.setting.study.stages() - 1).rev() {
+            match steps
+                .last()
+                .unwrap_or(first)
+                .next(self.setting, (history >> bit) & 1)?
+            {
+                Some(step) => steps.push(step),
+                None => return Ok(None),
+            }
+        }
+        Ok(Some(steps))
+    }
+
+    /// Imputes from the last stage back to the first, and adds the arm's terms to `sums`.
+    /// Returns μ₁ for all units.
+    fn climb(
+        &self,
+        first: &Step,
+        later: Vec<Step>,
+        learner: Option<Learner>,
+        sums: &mut Fitted,
+    ) -> Result<Vec<f64>> {
+        let Fitted { effect, scores } = sums;
+        let (arm, matching) = (first.level, self.setting.matching);
+        let sign = [-1.0, 1.0][arm];
+        let last = later.last().unwrap_or(first);
+        let (rows, weights) = (
+            matching.cells.rows(last.cell.half(last.level)),
+            &last.matched,
+        );
+        let outcome = |place: usize| self.analysis.outcome.get(rows[place] as usize) - self.origin;
+        let mut imputed = tabulate(rows.len(), outcome)?;
+        let total = matching.cells.rows(Cell::ALL).len() as f64;
+        effect.raw += sign * sum(rows.len(), |place| weights[place] * imputed[place]);
+        effect.effective_size[arm] =
+            total.powi(2) / sum(rows.len(), |place| weights[place].powi(2));
+        effect.largest_share[arm] = weights.iter().copied().fold(0.0, f64::max) / total;
+
+        let mut fitted: Option<Vec<f64>> = None;
+        for step in later.iter().rev().chain([first]) {
+            let rows = matching.cells.rows(step.cell);
+            let fit = match (&step.regression, learner) {
+                (Some(regression), _) => regression.predict(&imputed)?,
+                (None, Some(learner)) => {
+                    learner(step.cell.depth, rows, step.donors.clone(), &imputed)?
+                }
+                (None, None) => return Err(Error::internal("The correction has no learner.")),
+            };
+            let (own, above) = (
+                &fit[step.donors.clone()],
+                fitted.as_ref().unwrap_or(&imputed),
+            );
+            let gap = |donor: usize| above[donor] - own[donor];
+            effect.estimate += sign * sum(own.len(), |donor| step.matched[donor] * gap(donor));
+            let (rows, weights) = (&rows[step.donors.clone()], step.weights());
+            let inflates =
+                fitted.is_none() && self.analysis.standard_error == StandardError::Linearized;
+            if let Some(regression) = step.regression.as_ref().filter(|_| inflates) {
+                let errors = regression.inflate(&tabulate(own.len(), gap)?)?;
+                scores.add(rows, |donor| sign * weights[donor] * errors[donor]);
+            } else {
+                scores.add(rows, |donor| sign * weights[donor] * gap(donor));
+            }
+            effect.degrees = [
+                effect.degrees[0].min(step.degree),
+                effect.degrees[1].max(step.degree),
+            ];
+            if step.cell.depth > 0 {
+                imputed = self.impute(step, &imputed, &fit)?;
+            }
+            fitted = Some(fit);
+        }
+        Ok(fitted.unwrap_or_default())
+    }
+
+    /// Donors keep their values. The others get their fit plus their matches' mean residual.
+    fn impute(&self, step: &Step, values: &[f64], fit: &[f64]) -> Result<Vec<f64>> {
+        let matching = self.setting.matching;
+        let own = &fit[step.donors.clone()];
+        let residuals = tabulate(own.len(), |donor| values[donor] - own[donor])?;
+        let borrowed = matching.pair(step.cell).average(step.level, &residuals)?;
+        let first_query = matching.cells.halves(step.cell)[1 - step.level].start;
+        tabulate(fit.len(), |place| {
+            if step.donors.contains(&place) {
+                values[place - step.donors.start]
+            } else {
+                fit[place] + borrowed[place - first_query]
+            }
+        })
+    }
+}

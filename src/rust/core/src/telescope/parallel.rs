@@ -1,0 +1,36 @@
+//! Parallel loops over units whose results do not depend on the number of threads.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::WHAT;
+use crate::{Result, memory};
+
+pub const CHUNK_UNITS: usize = 2048;
+
+/// Runs `work` for levels 0 and 1.
+pub fn both<T: Send>(work: impl Fn(usize) -> Result<T> + Sync) -> Result<[T; 2]> {
+    let (first, second) = rayon::join(|| work(0), || work(1));
+    Ok([first?, second?])
+}
+
+pub fn tabulate(count: usize, value: impl Fn(usize) -> f64 + Sync) -> Result<Vec<f64>> {
+    let mut values = memory::with_capacity(count, WHAT)?;
+    let places = (0..count).into_par_iter().with_min_len(CHUNK_UNITS);
+    places.map(&value).collect_into_vec(&mut values);
+    Ok(values)
+}
+
+pub fn sum(count: usize, value: impl Fn(usize) -> f64 + Sync) -> f64 {
+    let parts: Vec<f64> = chunks(0..count)
+        .map(|chunk| chunk.map(&value).sum())
+        .collect();
+    parts.iter().sum()
+}
+
+pub fn chunks(places: Range<usize>) -> impl IndexedParallelIterator<Item = Range<usize>> {
+    let end = places.end;
+    let starts = places.into_par_iter().step_by(CHUNK_UNITS);
+    starts.map(move |start| start..end.min(start + CHUNK_UNITS))
+}

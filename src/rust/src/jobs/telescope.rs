@@ -1,0 +1,200 @@
+//! Telescope matching, its diagnostics, and the estimators that it is compared with.
+
+use std::ops::Range;
+
+use almostexact_core::telescope::comparators::{Comparators, Estimate};
+use almostexact_core::telescope::{
+    Analysis, Correction, Distance, Effect, Estimator, MatchOptions, Matching, Period,
+    StandardError, Study, Usage,
+};
+use almostexact_core::{Control, Error, Result};
+use extendr_api::prelude::{Function, List, Robj, pairlist};
+
+use crate::{Args, Record, Session};
+
+/// An effect for each history, and the number of units on each path of treatments.
+pub fn fit(args: &Args, session: &Session) -> Result<Record> {
+    let (study, options, analysis) = (study(args)?, match_options(args)?, analysis(args)?);
+    let resampling = match analysis.standard_error {
+        StandardError::Bootstrap { draws, .. } => 2 * draws * study.units(),
+        _ => 0,
+    };
+    let (matching, effects) = if analysis.correction == Correction::Learned {
+        let matching = session.run(cost(&study), |control| {
+            Matching::find(&study, &options, control)
+        })?;
+        // The learner is R code, so this part stays on R's thread, where R sees Ctrl-C itself.
+        let (function, unwatched) = (args.function("learner")?, Control::default());
+        let learner =
+            |stage, rows: &[u32], donors, y: &[f64]| learn(&function, stage, rows, donors, y);
+        let estimator = Estimator::new(&study, &matching, analysis, &unwatched)?;
+        let effects = (0..study.histories()).map(|history| {
+            let fitted = estimator.fit(history, Some(&learner))?;
+            session.run(resampling, |control| {
+                fitted.map(|fitted| fitted.finish(control)).transpose()
+            })
+        });
+        let effects = effects.collect::<Result<Vec<_>>>()?;
+        (matching, effects)
+    } else {
+        session.run(cost(&study) + resampling, |control| {
+            let matching = Matching::find(&study, &options, control)?;
+            let effects = Estimator::new(&study, &matching, analysis, control)?.effects()?;
+            Ok((matching, effects))
+        })?
+    };
+    let column = |read: fn(&Effect) -> f64| -> Vec<Option<f64>> {
+        effects
+            .iter()
+            .map(|effect| effect.as_ref().map(read))
+            .collect()
+    };
+    let sizes: Vec<i32> = matching
+        .path_sizes()
+        .iter()
+        .map(|&size| size as i32)
+        .collect();
+    Ok(Record::new()
+        .with("estimate", column(|effect| effect.estimate))
+        .with("std.error", column(|effect| effect.std_error))
+        .with("raw", column(|effect| effect.raw))
+        .with("effective_0", column(|effect| effect.effective_size[0]))
+        .with("effective_1", column(|effect| effect.effective_size[1]))
+        .with("share_0", column(|effect| effect.largest_share[0]))
+        .with("share_1", column(|effect| effect.largest_share[1]))
+        .with("lowest_degree", column(|effect| effect.degrees[0] as f64))
+        .with("highest_degree", column(|effect| effect.degrees[1] as f64))
+        .with("sizes", sizes))
+}
+
+/// Each row's match counts and weights.
+pub fn usage(args: &Args, session: &Session) -> Result<Record> {
+    let (study, options) = (study(args)?, match_options(args)?);
+    let usage = session.run(cost(&study), |control| {
+        Usage::find(&study, &options, control)
+    })?;
+    Ok(Record::new()
+        .with("matches", List::from_values(usage.matches))
+        .with("stage_weights", List::from_values(usage.stage_weights))
+        .with("weights", usage.weights))
+}
+
+/// The estimates of one comparator: one for each history from IPTW, and else a single one.
+pub fn compare(args: &Args, session: &Session) -> Result<Record> {
+    let (study, outcome, method) = (study(args)?, args.column("y")?, args.text("method")?);
+    let clusters = args.optional("clusters", Args::integers)?;
+    let estimates = session.run(cost(&study) / 4, |control| {
+        let comparators = Comparators::new(&study, outcome, clusters, control)?;
+        match method {
+            "total" => Ok(vec![comparators.total()?]),
+            "naive" => Ok(vec![comparators.naive()?]),
+            "sequential_g" => Ok(vec![comparators.sequential_g()?]),
+            "iptw" => comparators.iptw(),
+            _ => Err(unknown(method)),
+        }
+    })?;
+    let column = |read: fn(Estimate) -> f64| -> Vec<Option<f64>> {
+        estimates
+            .iter()
+            .map(|estimate| estimate.map(read))
+            .collect()
+    };
+    Ok(Record::new()
+        .with("estimate", column(|estimate| estimate.value))
+        .with("std.error", column(|estimate| estimate.std_error)))
+}
+
+/// Calls R's `function(stage, rows, first, y)`, which catches its own errors and then gives `NULL`.
+fn learn(
+    function: &Function,
+    stage: usize,
+    rows: &[u32],
+    donors: Range<usize>,
+    y: &[f64],
+) -> Result<Vec<f64>> {
+    let from_one: Robj = rows
+        .iter()
+        .map(|&row| row as i32 + 1)
+        .collect::<Vec<i32>>()
+        .into();
+    let arguments = pairlist!(
+        stage as i32 + 1,
+        from_one,
+        donors.start as i32 + 1,
+        Robj::from(y)
+    );
+    let reply = function.call(arguments).map_err(|_| Error::Interrupted)?;
+    let predictions = reply
+        .as_real_vector()
+        .filter(|values| values.len() == rows.len());
+    predictions.ok_or_else(|| Error::internal("The learner failed."))
+}
+
+/// Reads `covariates`, `periods` (the period of each, from 1) and `treatments`.
+fn study(args: &Args) -> Result<Study<'_>> {
+    let treatments = args.columns("treatments")?.into_iter();
+    let mut periods: Vec<Period> = treatments
+        .map(|treatment| Period {
+            covariates: Vec::new(),
+            treatment,
+        })
+        .collect();
+    for (column, &period) in args
+        .columns("covariates")?
+        .into_iter()
+        .zip(args.integers("periods")?)
+    {
+        periods[period as usize - 1].covariates.push(column);
+    }
+    Study::new(periods)
+}
+
+fn match_options(args: &Args) -> Result<MatchOptions> {
+    Ok(MatchOptions {
+        matches: args
+            .reals("L")?
+            .iter()
+            .map(|&count| count as usize)
+            .collect(),
+        distance: match args.text("distance")? {
+            "mahalanobis" => Distance::Mahalanobis,
+            "standardized" => Distance::Standardized,
+            "euclidean" => Distance::Euclidean,
+            other => return Err(unknown(other)),
+        },
+        caliper: args.optional("caliper", Args::number)?,
+    })
+}
+
+fn analysis(args: &Args) -> Result<Analysis<'_>> {
+    Ok(Analysis {
+        outcome: args.column("y")?,
+        correction: match args.text("correction")? {
+            "none" => Correction::None,
+            "linear" => Correction::Linear,
+            "series" => Correction::Series,
+            "function" => Correction::Learned,
+            other => return Err(unknown(other)),
+        },
+        standard_error: match args.text("se")? {
+            "linearized" => StandardError::Linearized,
+            "theorem" => StandardError::Theorem,
+            "bootstrap" => StandardError::Bootstrap {
+                draws: args.count("draws")?,
+                seed: args.seed("seed")?,
+            },
+            other => return Err(unknown(other)),
+        },
+        clusters: args.optional("clusters", Args::integers)?,
+    })
+}
+
+/// In rough nanoseconds.
+fn cost(study: &Study) -> usize {
+    let covariates = study.covariates(study.stages() - 1).len();
+    100 * study.units() * study.stages() * (1 + covariates)
+}
+
+fn unknown(choice: &str) -> Error {
+    Error::internal(format!("No such choice: `{choice}`."))
+}
