@@ -3,6 +3,8 @@
 mod balance;
 mod closed_forms;
 mod exact;
+mod flame;
+mod flame_search;
 mod inference;
 mod scan;
 mod telescope;
@@ -26,6 +28,9 @@ pub fn find(name: &str) -> Option<Job> {
         "telescope" => telescope::fit,
         "telescope_usage" => telescope::usage,
         "direct_effect" => telescope::compare,
+        "flame" => flame::groups,
+        "flame_contrasts" => flame::contrasts,
+        "ame" => flame::nearest,
         _ => return None,
     })
 }

@@ -20,6 +20,7 @@ pub(super) fn run(
     max_sets: usize,
 ) -> Result<Stop> {
     let mut frontier = Frontier {
+        all,
         ranking,
         visited: HashSet::new(),
         ready: BinaryHeap::new(),
@@ -69,6 +70,7 @@ struct Candidate {
 }
 
 struct Frontier<'a> {
+    all: &'a CovariateSet,
     ranking: &'a Ranking,
     visited: HashSet<CovariateSet>,
     /// The sets whose supersets have all been visited.
@@ -81,7 +83,7 @@ impl Frontier<'_> {
         while sets.len() < BATCH
             && let Some(Reverse(best)) = self.ready.pop()
         {
-            let mut kept = search.steps[0].kept.clone();
+            let mut kept = self.all.clone();
             best.dropped.iter().for_each(|&place| kept.remove(place));
             self.visit(&kept, search)?;
             sets.push(kept);
@@ -102,7 +104,7 @@ impl Frontier<'_> {
             Ranking::Fixed(_) => Vec::new(),
         };
         for (place, subset) in subsets.iter().enumerate() {
-            let dropped: Vec<usize> = subset.zeroes().collect();
+            let dropped: Vec<usize> = self.all.difference(subset).collect();
             let rounded_cost = match self.ranking {
                 Ranking::Learned(_) => (errors[place] / TIED).round() as u64,
                 Ranking::Fixed(weights) => leading_bits(dropped.iter().map(|&j| weights[j]).sum()),
@@ -119,7 +121,7 @@ impl Frontier<'_> {
 
     fn has_visited_supersets(&self, set: &CovariateSet) -> bool {
         let mut superset = set.clone();
-        set.zeroes().all(|dropped| {
+        self.all.difference(set).all(|dropped| {
             superset.insert(dropped);
             let visited = self.visited.contains(&superset);
             superset.remove(dropped);

@@ -14,6 +14,7 @@ mod keys;
 mod memory_pool;
 mod nearest;
 mod pool;
+mod redundant;
 mod ridge;
 mod rows;
 mod search;

@@ -24,12 +24,6 @@ pub trait Pool {
     fn take_matches(&mut self, set: &CovariateSet, step: usize) -> Result<Units>;
 }
 
-pub(super) fn all_covariates(count: usize) -> CovariateSet {
-    let mut set = CovariateSet::with_capacity(count);
-    set.insert_range(..);
-    set
-}
-
 pub(super) fn without(set: &CovariateSet, covariate: usize) -> CovariateSet {
     let mut rest = set.clone();
     rest.remove(covariate);

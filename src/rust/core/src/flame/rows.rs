@@ -3,6 +3,7 @@
 use rand::RngExt;
 use rayon::prelude::*;
 
+use super::redundant::redundant_covariates;
 use super::sorted_rows::{Member, SortedRows};
 use super::{
     Binning, Coded, Gram, Groups, Keys, MemoryPool, Missing, Options, Path, PatternTotal, Ranking,
@@ -40,6 +41,7 @@ pub struct Rules {
     pub missing: Missing,
     /// Whether to discard the groups in which the treatment does not vary.
     pub drop_unmixed: bool,
+    /// Where importance is learned, the covariates to ignore are found from the rows.
     pub search: Options,
 }
 
@@ -85,8 +87,13 @@ pub fn match_rows<'a>(
             learn(&keys, rows, patterns.len(), units, control)?
         }
     };
+    let mut options = rules.search.clone();
+    if let Ranking::Learned(_) = ranking {
+        options.ignored =
+            redundant_covariates(&covariates, &options.exact, rules.missing, control)?;
+    }
     let mut pool = MemoryPool::new(&keys, &units, control)?;
-    let path = search(&mut pool, ranking, &rules.search, control)?;
+    let path = search(&mut pool, ranking, &options, control)?;
     let Groups { of_pattern, steps } = pool.into_groups();
     let mut matching = Matching {
         path,

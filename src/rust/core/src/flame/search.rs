@@ -1,6 +1,5 @@
 //! The options of a search, the path that it leaves, and the rules that FLAME and DAME share.
 
-use super::pool::all_covariates;
 use super::{CovariateSet, Pool, Ridge, Units, dame, greedy};
 use crate::{Control, Result};
 
@@ -20,6 +19,8 @@ pub struct Options {
     pub algorithm: Algorithm,
     /// The covariates that are never dropped. Its length is the number of all covariates.
     pub exact: CovariateSet,
+    /// The covariates that take no part, because they are constant or repeat another. Not all.
+    pub ignored: CovariateSet,
     /// C in MQ = C·BF − PE. Unused with fixed weights, like `early_stop`.
     pub trade_off: f64,
     /// The share by which PE may exceed the lowest PE so far.
@@ -72,7 +73,8 @@ pub fn search(
     options: &Options,
     control: &Control,
 ) -> Result<Path> {
-    let all = all_covariates(options.exact.len());
+    let mut all = options.ignored.clone();
+    all.toggle_range(..);
     let (error, weak_holdout) = match &ranking {
         Ranking::Learned(ridge) => (Some(ridge.error(&all, control)?), ridge.is_weak()),
         Ranking::Fixed(_) => (None, false),
@@ -85,7 +87,7 @@ pub fn search(
         lowest_error: f64::INFINITY,
     };
     control.start(match options.algorithm {
-        Algorithm::Flame => all.len(),
+        Algorithm::Flame => all.count_ones(..),
         Algorithm::Dame { max_sets } => max_sets,
     });
     state.step(all.clone(), error, true)?;

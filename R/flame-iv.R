@@ -1,0 +1,124 @@
+#' Almost-exact matching for an instrumental variable
+#'
+#' For an instrument that is as good as random only among units with the same covariates. FLAME-IV
+#' puts units into groups that agree exactly on as many of the important covariates as possible
+#' and hold both values of the instrument. The groups are then the strata of [iv_ci()].
+#'
+#' @section Estimate and assumptions:
+#' With \eqn{n_\ell} units in group \eqn{\ell}, whose arms differ by \eqn{ITT_{y,\ell}} in mean
+#' outcome and by \eqn{ITT_{d,\ell}} in mean treatment, the estimate is
+#' \deqn{\sum_\ell n_\ell ITT_{y,\ell} / \sum_\ell n_\ell ITT_{d,\ell}.}
+#' It is the average effect among matched compliers if, within each group, the instrument is as
+#' good as random, acts only through the treatment and discourages nobody. The sets take the groups
+#' as given. They do not allow for confounding by a dropped covariate or within a bin; check
+#' [balance()], and see [iv_sensitivity()].
+#'
+#' @section The search:
+#' Step 0 matches on all covariates. Matched units leave the pool, and each later step matches
+#' those that are left on fewer covariates.
+#'
+#' * `"flame"` drops one covariate for good at each step: the one whose loss gives the highest
+#'   match quality, \eqn{MQ = C \cdot BF - PE}.
+#' * `"dame"` visits sets of covariates, each after all its supersets, so a covariate may return.
+#'   It takes the lowest PE first. It finds closer matches, but \eqn{p} covariates have
+#'   \eqn{2^p - 1} sets: at `max_sets` it ends with a warning and the matches so far.
+#'
+#' **BF**, the balancing factor, is the share of the unmatched units with instrument 1 that a step
+#' matches, plus the same for instrument 0.
+#'
+#' **PE**, the prediction error, comes from the holdout. In each arm the outcome, scaled to unit
+#' variance, is regressed on an indicator for each level of each covariate, with a ridge penalty of
+#' 0.1. PE is the sum over the arms of the generalized cross-validation error
+#' \eqn{n \cdot RSS / (n - df)^2}. An arm with fewer than 10 residual degrees of freedom brings a
+#' warning. Covariates that are constant, or split the rows just as another does, are set aside.
+#'
+#' The search stops when one arm is fully matched, when one covariate or only those in `exact` are
+#' left, or when the next step would raise PE more than `early_stop` above the lowest PE so far.
+#' Ties go by the covariates' names, so the order of rows and columns does not matter.
+#'
+#' With `covariate_weights`, FLAME drops the lightest covariate first, and DAME takes the set of
+#' the largest total weight first. `holdout`, `C` and `early_stop` are then not used.
+#'
+#' @section Covariates:
+#' Factors and text are matched level by level. A numeric column with more than `bins` distinct
+#' values is cut at its quantiles (`type = 1` in [quantile()]); ties can leave fewer bins. That
+#' includes a column in `exact`, so wrap numeric codes in `factor()`. Bins include their upper end.
+#' Break points \eqn{b_1, \ldots, b_k} make \eqn{k + 1} bins, from \eqn{(-\infty, b_1]} to
+#' \eqn{(b_k, \infty)}; for a single one, write `c(30, Inf)`. An interaction stands for its
+#' variables, and a matrix for its columns.
+#'
+#' Matching takes any number of covariates and levels. PE takes any number of levels in one
+#' covariate, and up to 2,500 indicators for all the others.
+#'
+#' @section Groups in which the treatment does not vary:
+#' Awan and others (2019) discard these, as `drop_unmixed = TRUE` does. That selects groups by
+#' their units' compliance. Where compliance is related to the outcome it biases the estimate,
+#' and the sets no longer cover, so it is off by default.
+#'
+#' @inheritParams iv_ci
+#' @param formula (formula) `outcome ~ treatment | instrument`. Terms on both sides of the bar are
+#'   covariates to match on, and take the place of the default `covariates`.
+#' @param data (data frame, list or `dplyr::tbl()`) The data; see [almostexact_data].
+#' @param covariates (one-sided formula) What to match on; by default, all other columns.
+#' @param algorithm (string) `"flame"` or `"dame"`.
+#' @param holdout (number or data frame) The share of the rows that is set aside at random to learn
+#'   PE, and not matched; or other rows with the same outcome, instrument and covariates.
+#' @param C (number) How much matching more units counts against predicting the outcome.
+#' @param early_stop (number) The share by which PE may rise. `Inf` runs to the end.
+#' @param covariate_weights (named numeric or NULL) Each covariate's importance, from 0.
+#' @param exact (one-sided formula or NULL) Covariates that are never dropped.
+#' @param bins (count or named list) The number of bins for numeric covariates, or `Inf` for no
+#'   cuts. A list gives a number or break points for each covariate that it names, and 5 to others.
+#' @param missing (string) What a missing covariate means. `"level"`: it is a value of its own.
+#'   `"wait"`: the unit is not matched until that covariate is dropped. `"drop"`: the row is left
+#'   out.
+#' @param drop_unmixed (flag) Whether to discard groups in which the treatment does not vary.
+#' @param max_sets (count) The most sets of covariates that DAME visits, up to 100,000.
+#' @param ... Unused.
+#' @return The data frame of [iv_ci()], where `n` counts the matched units that were used.
+#' `glance()` adds `n_groups`, `n_unmatched`, `n_holdout` and `n_steps`.
+#'
+#' * `summary()` says how many were matched on what, and why the search stopped.
+#' * [matched_groups()] and [match_path()] list the groups and the steps.
+#' * [matched_data()] adds `.group`, `.step` and `.weight` to the rows. The weights give each group
+#'   the same share of both arms, so weighted differences in means reproduce the estimate.
+#' * [balance()] compares the instrument's arms, on the covariates as they were before any cuts:
+#'   first among all rows outside the holdout, then among the matched ones with those weights.
+#' * [plot()][plot.almostexact_flame] draws the path, the balance or the groups' effects.
+#' @references
+#' Awan, M. U., Liu, Y., Morucci, M., Roy, S., Rudin, C. and Volfovsky, A. (2019). Interpretable
+#' almost-matching-exactly with instrumental variables. *Uncertainty in Artificial Intelligence*.
+#'
+#' Dieng, A., Liu, Y., Roy, S., Rudin, C. and Volfovsky, A. (2019). Interpretable almost-exact
+#' matching for causal inference. *Artificial Intelligence and Statistics*.
+#' @seealso [ame_match()] for each unit's own best match.
+#' @examples
+#' set.seed(1)
+#' study <- sim_flame(2000, instrument = "confounded")
+#' fit <- flame_iv(y ~ d | z, study)
+#' summary(fit)
+#'
+#' # Importance fixed in advance, so that no rows are held out
+#' flame_iv(y ~ d | z, study, ~ x1 + x2 + x3 + x4 + x5,
+#'   covariate_weights = c(x1 = 5, x2 = 4, x3 = 3, x4 = 2, x5 = 1)
+#' )
+#' @export
+flame_iv <- function(formula, data = NULL, covariates = ~., algorithm = "flame", holdout = 0.1,
+                     C = 0.1, # nolint: object_name_linter.
+                     early_stop = 0.05, covariate_weights = NULL, exact = NULL, bins = 5,
+                     missing = "level", drop_unmixed = FALSE, method = c("almost_exact", "delta"),
+                     level = 0.95, null = 0, threads = NULL, statistic = "studentized",
+                     draws = 10000, one_sided = FALSE, max_sets = 10000, ...) {
+  check_no_dots(...)
+  options <- flame_options(algorithm, holdout, C, early_stop, missing, drop_unmixed, max_sets)
+  # The holdout's seed is drawn first, so that the groups do not depend on the methods asked for.
+  if (is_number(holdout) && is.null(covariate_weights)) options$seed <- draw_seed()
+  inference <- iv_options(method, level, null, statistic, draws, one_sided, threads)
+  data <- check_data(data)
+  is_default <- base::missing(covariates)
+  roles <- flame_roles(formula, data, covariates, exact, is_default)
+  sources <- list(formula, formula, formula, if (!is_default) covariates, exact)
+  envs <- lapply(sources, function(source) environment(source %||% formula))
+  matched <- match_in_memory(roles, data, envs, options, covariate_weights, bins, inference$threads)
+  flame_result(matched$sample, inference, matched$matching, matched["rows"])
+}
