@@ -4,6 +4,7 @@ pub mod closed_form;
 #[cfg(test)]
 mod closed_form_properties;
 pub mod exact;
+pub mod near_far;
 pub mod rank;
 pub mod reassign;
 pub mod rounding;
