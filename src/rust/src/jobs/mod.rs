@@ -6,6 +6,7 @@ mod exact;
 mod flame;
 mod flame_search;
 mod inference;
+mod near_far;
 mod scan;
 mod telescope;
 
@@ -18,6 +19,7 @@ type Job = fn(&Args, &Session) -> Result<Record>;
 pub fn find(name: &str) -> Option<Job> {
     Some(match name {
         "scan" => scan::columns,
+        "near_far" => near_far::pairs,
         "balance" => balance::covariate,
         "closed_forms" => closed_forms::infer,
         "closed_form_curve" => closed_forms::curve,

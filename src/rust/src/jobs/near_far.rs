@@ -1,0 +1,31 @@
+//! Near/far pairs.
+
+use almostexact_core::Result;
+use almostexact_core::iv::near_far::{Options, Sample, near_far_match};
+
+use crate::{Args, Record, Session};
+
+/// For each pair: its rows, counted from 1, its distance and whether it is separated.
+pub fn pairs(args: &Args, session: &Session) -> Result<Record> {
+    let sample = Sample {
+        instrument: args.column("z")?,
+        covariates: args.columns("covariates")?,
+        identity: args.integers("identity")?,
+    };
+    let options = Options {
+        separation: args.number("separation")?,
+        discard: args.number("discard")?,
+    };
+    // Only blocks are matched in parallel, and a sample that needs them is well worth threads.
+    let cost = sample.instrument.len() * 3_000;
+    let matching = session.run(cost, |control| near_far_match(&sample, options, control))?;
+    let pairs = || matching.pairs.iter();
+    let rows = |side: usize| Vec::from_iter(pairs().map(|pair| pair.rows[side] as i32 + 1));
+    Ok(Record::new()
+        .with("low", rows(0))
+        .with("high", rows(1))
+        .with("distance", Vec::from_iter(pairs().map(|p| p.distance)))
+        .with("separated", Vec::from_iter(pairs().map(|p| p.separated)))
+        .with("lost_to_ties", matching.lost_to_ties as f64)
+        .with("optimal", matching.optimal))
+}
