@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::masks::Masks;
+use super::masks::{self, Masks};
 use super::scores::{Ranked, Scores};
 use super::search::{self, Rule, Verdict};
 use super::stretch::{Stretch, Sweep};
@@ -41,28 +41,44 @@ pub struct DrawnRule<'a> {
 }
 
 impl<'a> DrawnRule<'a> {
-    /// `needed` is at least 1. The nearer `start` is to the set, the less work is left.
+    /// `None` if every τ is accepted. The nearer `start` is to the set, the less work is left.
     pub fn new(
         ranked: &'a Ranked,
         masks: &'a Masks,
-        needed: usize,
+        alpha: f64,
         start: &Stretch,
         control: &'a Control,
-    ) -> Result<Self> {
-        memory::ensure_available(masks.draws.count() * 200, "the draws")?;
-        let rule = Self {
+    ) -> Result<Option<Self>> {
+        let count = masks.draws.count();
+        memory::ensure_available(count * 200, "the draws")?;
+        let all = Self {
             ranked,
             masks,
             control,
-            followed: Arc::new(
-                (0..masks.draws.count() as u32)
-                    .map(|draw| (draw, 0.0))
-                    .collect(),
-            ),
+            followed: Arc::new((0..count as u32).map(|draw| (draw, 0.0)).collect()),
             reference: Arc::default(),
-            needed,
+            needed: masks.draws.needed(alpha),
+        }
+        .refreshed(start)?;
+        // The observed assignment and its mirror image tie with it at every τ. Were one of them the
+        // critical draw, no bound could settle anything, so they are counted now.
+        let always_ties = |&(draw, statistic): &(u32, f64)| {
+            (statistic.abs() - start.scores.statistic.abs()).abs() <= ranked.tolerance && {
+                let mask = masks.get(draw as usize);
+                ranked.is_observed_or_mirror(|block| masks::picks(&mask, block))
+            }
         };
-        rule.refreshed(start)
+        let mut followed = Vec::with_capacity(count);
+        for draws in all.followed.chunks(16) {
+            control.check()?;
+            followed.extend(draws.iter().filter(|draw| !always_ties(draw)));
+        }
+        let needed = all.needed.saturating_sub(count - followed.len());
+        Ok((needed > 0).then(|| Self {
+            followed: Arc::new(followed),
+            needed,
+            ..all
+        }))
     }
 
     /// Computes the followed draws' statistics at the start of the stretch.
@@ -88,15 +104,10 @@ impl<'a> DrawnRule<'a> {
 
     /// How far any draw's statistic can be, within the stretch, from its value at `reference`.
     fn slack(&self, stretch: &Stretch, reference: &[f64]) -> f64 {
-        let (mut total, mut squares) = (0.0, 0.0);
-        for (line, (rank, reach)) in stretch.ranks.iter().zip(&stretch.reach).enumerate() {
-            let distance = (rank - reference[line]).abs() + reach;
-            total += self.ranked.lines.units[line] * distance;
-            squares += self.ranked.masses[line] * distance * distance;
-        }
+        let (total, length) = stretch.distance(self.ranked, reference);
         match self.masks.draws {
             Draws::All(_) => total,
-            Draws::Random(..) => total.min(SURE * squares.sqrt()),
+            Draws::Random(..) => total.min(SURE * length),
         }
     }
 
@@ -123,12 +134,19 @@ impl Rule for DrawnRule<'_> {
             return Ok(Verdict::Settled(within));
         }
         let rule = self.narrowed(slack);
-        // New statistics are worth their cost once the old ones are a large part of the doubt.
-        let is_stale = 6.0 * self.slack(stretch, &stretch.ranks) < slack;
-        if is_stale && 8.0 * slack > stretch.highest - stretch.lowest {
+        if stretch.crossings == 0.0 {
             return rule.refreshed(stretch)?.judge(stretch);
         }
         Ok(Verdict::Open(rule))
+    }
+
+    /// New statistics are worth their cost once the old ones are a large part of the doubt.
+    fn split(self, stretch: &Stretch, middle: &Stretch) -> Result<Self> {
+        let [old, new] = [&self.reference, &middle.ranks].map(|ranks| self.slack(stretch, ranks));
+        if old > 2.0 * new && 8.0 * old > stretch.highest - stretch.lowest {
+            return self.refreshed(middle);
+        }
+        Ok(self)
     }
 
     fn sweep(&self, stretch: Stretch, sweep: &Sweep, path: &[f64]) -> Result<Vec<bool>> {
@@ -137,8 +155,7 @@ impl Rule for DrawnRule<'_> {
         let count = |mut counts: Vec<u32>, &(draw, start): &(u32, f64)| -> Result<_> {
             self.control.check()?;
             let mask = self.masks.get(draw as usize);
-            let weights =
-                (self.ranked).weights_of(|block| mask[block / 64] >> (block % 64) & 1 == 1);
+            let weights = (self.ranked).weights_of(|block| masks::picks(&mask, block));
             let drawn = sweep.path(&self.ranked.lines.units, &weights, start);
             for ((count, drawn), observed) in counts.iter_mut().zip(drawn).zip(path) {
                 *count += u32::from(drawn.abs() >= observed.abs() - self.ranked.tolerance);

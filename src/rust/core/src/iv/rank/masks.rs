@@ -158,6 +158,11 @@ impl Masks {
     }
 }
 
+#[inline]
+pub fn picks(mask: &[u64], block: usize) -> bool {
+    mask[block / 64] >> (block % 64) & 1 == 1
+}
+
 fn small_mask(urn: Urn, number: usize) -> u64 {
     let mut mask = 0;
     reassign::enumerate(&[Urn::new(0, urn.size(), urn.picks())], number, |block| {

@@ -30,7 +30,10 @@ use super::reassign::{Budget, Draws, exceeds};
 use super::rounding::Point;
 use super::{ConfidenceSet, Inference, Question};
 use crate::design::Design;
-use crate::{Control, Result, normal};
+use crate::{Control, Result, memory, normal};
+
+/// The search keeps a few orders of all the lines at each depth.
+const BYTES_PER_ROW: usize = 700;
 
 enum Law {
     Normal,
@@ -46,6 +49,7 @@ pub struct RankTest {
 impl RankTest {
     /// The exact test if there is a budget of draws, else the almost exact one.
     pub fn new(design: &Design, budget: Option<Budget>, control: &Control) -> Result<Self> {
+        memory::ensure_available(design.len() * BYTES_PER_ROW, "the ranks")?;
         let ranked = Ranked::new(design, control)?;
         let is_countable =
             ranked.is_two_untied_samples() && design.len() <= counted_law::MOST_UNITS;
@@ -111,18 +115,11 @@ impl RankTest {
                 control,
             ),
             Law::Drawn(masks) => {
-                let needed = masks.draws.needed(question.alpha());
-                if needed == 0 {
-                    let [from, to] = [f64::NEG_INFINITY, f64::INFINITY].map(Point::exactly);
-                    return Ok(vec![Run {
-                        label: true,
-                        from,
-                        to,
-                    }]);
-                }
                 let start = Stretch::still(ranked, ranked.lines.ranks_at(Point::exactly(start)));
-                let rule = DrawnRule::new(ranked, masks, needed, &start, control)?;
-                search::label_line(ranked, &rule, control)
+                match DrawnRule::new(ranked, masks, question.alpha(), &start, control)? {
+                    Some(rule) => search::label_line(ranked, &rule, control),
+                    None => Ok(vec![Run::everywhere(true)]),
+                }
             }
         }
     }

@@ -30,9 +30,8 @@ impl Rule for NormalRule<'_> {
 
     fn judge(&self, stretch: &Stretch) -> Result<Verdict<Self>> {
         // The standard deviation is a seminorm of the scores, at most their length over √2.
-        let moves = stretch.reach.iter().zip(&self.ranked.masses);
-        let squares: f64 = moves.map(|(reach, mass)| mass * reach * reach).sum();
-        let slack = self.critical * (0.5 * squares).sqrt();
+        let length = stretch.distance(self.ranked, &stretch.ranks).1;
+        let slack = self.critical * length * std::f64::consts::FRAC_1_SQRT_2;
         let within = search::is_within(self.ranked, stretch, self.limit(&stretch.scores), slack);
         Ok(within.map_or(Verdict::Open(*self), Verdict::Settled))
     }

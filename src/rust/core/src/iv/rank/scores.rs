@@ -156,6 +156,12 @@ impl Ranked {
         self.urns.len() == 1 && self.blocks() == units && self.lines.len() == units
     }
 
+    /// Whether an assignment is the observed one, or that with the arms exchanged.
+    pub fn is_observed_or_mirror(&self, encouraged: impl Fn(usize) -> bool) -> bool {
+        let agrees = |block: usize| encouraged(block) == self.encouraged[block];
+        (1..self.blocks()).all(|block| agrees(block) == agrees(0))
+    }
+
     /// The lines' weights under another assignment.
     pub fn weights_of(&self, encouraged: impl Fn(usize) -> bool) -> Vec<f64> {
         let mut weights = self.line_sums(|block| f64::from(encouraged(block)));

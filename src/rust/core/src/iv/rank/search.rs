@@ -7,10 +7,10 @@
 use super::scores::Ranked;
 use super::stretch::{self, Stretch, Sweep};
 use crate::iv::rounding::Point;
-use crate::{Control, Result};
+use crate::{Control, Error, Result};
 
-/// Sweeping about this many units per line costs as much as splitting again.
-const SWEPT_PER_LINE: f64 = 3.0;
+/// Sweeping this many crossings, in units per line, costs about as much as splitting again.
+const SWEPT_PER_LINE: f64 = 1.0;
 /// The steps of progress that the whole line is worth.
 const PROGRESS: usize = 1 << 20;
 
@@ -22,6 +22,11 @@ pub trait Rule: Sized + Sync {
 
     /// Must settle a stretch in which nothing crosses.
     fn judge(&self, stretch: &Stretch) -> Result<Verdict<Self>>;
+
+    /// The rule to use on both sides of `middle`.
+    fn split(self, _stretch: &Stretch, _middle: &Stretch) -> Result<Self> {
+        Ok(self)
+    }
 
     /// The label of each state of the sweep, in which the statistic takes the values in `path`.
     fn sweep(&self, stretch: Stretch, sweep: &Sweep, path: &[f64]) -> Result<Vec<Self::Label>>;
@@ -39,6 +44,13 @@ pub struct Run<L> {
     pub label: L,
     pub from: Point,
     pub to: Point,
+}
+
+impl<L> Run<L> {
+    pub fn everywhere(label: L) -> Self {
+        let [from, to] = [f64::NEG_INFINITY, f64::INFINITY].map(Point::exactly);
+        Self { label, from, to }
+    }
 }
 
 pub fn label_line<R: Rule>(
@@ -92,17 +104,19 @@ impl Search<'_> {
                 .map(|((from, to), label)| Run { label, from, to });
             return Ok(joined(runs));
         }
-        drop(stretch);
         let Some(middle) = stretch::middle_crossing(lines, orders, from.at, to.at) else {
             // What crosses here does so within rounding error of the ends.
-            return whole(self.label_of(&rule, lines.ranks(orders.0, &[]))?);
+            return whole(label_of(&rule, &Stretch::still(ranked, stretch.ranks))?);
         };
         let ranking = lines.ranking(middle);
+        let at_middle = Stretch::still(ranked, lines.ranks(&ranking.after, &ranking.ties));
+        let rule = rule.split(&stretch, &at_middle)?;
         let point = Run {
-            label: self.label_of(&rule, lines.ranks(&ranking.after, &ranking.ties))?,
+            label: label_of(&rule, &at_middle)?,
             from: middle,
             to: middle,
         };
+        drop((stretch, at_middle));
         let (left, right) = rayon::join(
             || {
                 self.label(
@@ -123,14 +137,12 @@ impl Search<'_> {
         );
         Ok(joined(left?.into_iter().chain([point]).chain(right?)))
     }
+}
 
-    fn label_of<R: Rule>(&self, rule: &R, ranks: Vec<f64>) -> Result<R::Label> {
-        match rule.judge(&Stretch::still(self.ranked, ranks))? {
-            Verdict::Settled(label) => Ok(label),
-            Verdict::Open(_) => Err(crate::Error::internal(
-                "A rank test left one point unsettled.",
-            )),
-        }
+fn label_of<R: Rule>(rule: &R, still: &Stretch) -> Result<R::Label> {
+    match rule.judge(still)? {
+        Verdict::Settled(label) => Ok(label),
+        Verdict::Open(_) => Err(Error::internal("A rank test left one point unsettled.")),
     }
 }
 

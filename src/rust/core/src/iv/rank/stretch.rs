@@ -12,8 +12,8 @@ pub struct Stretch {
     /// The lines' ranks at the start.
     pub ranks: Vec<f64>,
     pub scores: Scores,
-    /// How far each line's rank can move from there.
-    pub reach: Vec<f64>,
+    /// How far each line's rank can fall and rise from there. Empty if nothing crosses.
+    moves: Vec<[u32; 2]>,
     /// The sum, over the pairs of lines that cross, of their units. Zero if nothing changes.
     pub crossings: f64,
     /// Bounds on the statistic.
@@ -25,7 +25,7 @@ impl Stretch {
     pub fn still(ranked: &Ranked, ranks: Vec<f64>) -> Self {
         let scores = ranked.scores(&ranks);
         Self {
-            reach: vec![0.0; ranks.len()],
+            moves: Vec::new(),
             crossings: 0.0,
             lowest: scores.statistic,
             highest: scores.statistic,
@@ -37,31 +37,56 @@ impl Stretch {
     pub fn between(ranked: &Ranked, first: &[u32], last: &[u32]) -> Self {
         let lines = &ranked.lines;
         let mut stretch = Self::still(ranked, lines.ranks(first, &[]));
+        if first == last {
+            return stretch;
+        }
         let (place, last_ranks) = (places(last), lines.ranks(last, &[]));
-        let mut seen = PrefixSums::new(first.len());
-        // A crossing moves the statistic by the difference of two units' weights. So the weights
-        // may be measured from any origin, and each arm's usual one is a good choice.
-        let origins = ranked.usual_weights;
-        let (mut below, mut net, mut travel) = (0.0, 0.0, [0.0; 2]);
+        stretch.moves = vec![[0; 2]; first.len()];
+        // A crossing moves the statistic by the difference of two units' weights: 1 between arms,
+        // give or take how far each weight is from its arm's usual one.
+        let mut seen = [0, 1].map(|_| PrefixSums::new(first.len()));
+        let (mut below, mut net, mut travel) = ([0; 2], 0.0, 0.0);
         for line in first.iter().map(|&line| line as usize) {
-            let (units, weight) = (lines.units[line], ranked.weights[line]);
-            let falls = below - seen.add(place[line] as usize, units as u32);
-            let change = last_ranks[line] - stretch.ranks[line];
-            let rises = change + falls;
-            below += units;
+            let (units, weight, place) = (
+                lines.units[line],
+                ranked.weights[line],
+                place[line] as usize,
+            );
+            let arm = usize::from(weight > 0.0);
+            let passed_by = [0, 1].map(|arm| below[arm] - seen[arm].before(place));
+            seen[arm].add(place, units as u32);
+            below[arm] += units as u32;
+            let (falls, change) = (
+                passed_by[0] + passed_by[1],
+                last_ranks[line] - stretch.ranks[line],
+            );
+            let crossed = change + 2.0 * f64::from(falls);
+            stretch.moves[line] = [falls, (change + f64::from(falls)) as u32];
+            stretch.crossings += crossed;
             net += weight * change;
-            for (travel, origin) in travel.iter_mut().zip(origins) {
-                *travel += (weight - units * origin).abs() * (rises + falls);
-            }
-            stretch.reach[line] = rises.max(falls);
-            stretch.crossings += rises + falls;
+            travel += units * f64::from(passed_by[1 - arm]);
+            travel += (weight - units * ranked.usual_weights[arm]).abs() * crossed;
         }
-        if stretch.crossings > 0.0 {
-            let middle = stretch.scores.statistic + 0.5 * net;
-            let half = 0.5 * travel[0].min(travel[1]) * (1.0 + 1e-9) + ranked.tolerance;
-            (stretch.lowest, stretch.highest) = (middle - half, middle + half);
-        }
+        let middle = stretch.scores.statistic + 0.5 * net;
+        let half = 0.5 * travel * (1.0 + 1e-9) + ranked.tolerance;
+        (stretch.lowest, stretch.highest) = (middle - half, middle + half);
         stretch
+    }
+
+    /// Bounds on the sum and on the length of the scores' distance, anywhere in the stretch, from
+    /// those of the ranks `reference`.
+    pub fn distance(&self, ranked: &Ranked, reference: &[f64]) -> (f64, f64) {
+        let (mut total, mut squares) = (0.0, 0.0);
+        for (line, (rank, reference)) in self.ranks.iter().zip(reference).enumerate() {
+            let [falls, rises] = self
+                .moves
+                .get(line)
+                .map_or([0.0; 2], |both| both.map(f64::from));
+            let distance = (rank + rises - reference).max(reference - rank + falls);
+            total += ranked.lines.units[line] * distance;
+            squares += ranked.masses[line] * distance * distance;
+        }
+        (total, squares.sqrt())
     }
 
     /// Bounds on the statistic's absolute value.
@@ -89,19 +114,22 @@ impl PrefixSums {
         Self(sizes.map(|nodes| vec![[0; 16]; nodes]).collect())
     }
 
-    /// Adds `amount` at `place`, and returns the sum at lower places.
+    /// The sum at lower places.
     #[inline]
-    fn add(&mut self, mut place: usize, amount: u32) -> f64 {
-        let mut lower = 0;
+    fn before(&self, place: usize) -> u32 {
+        let branches = (self.0.iter().zip(0..))
+            .map(|(level, depth)| level.as_flattened()[place >> (4 * depth)]);
+        branches.sum()
+    }
+
+    #[inline]
+    fn add(&mut self, mut place: usize, amount: u32) {
+        const LATER: [[u32; 16]; 2] = [[0; 16], [u32::MAX; 16]];
         for level in &mut self.0 {
-            let (node, branch) = (&mut level[place / 16], place % 16);
-            lower += node[branch];
-            for (sum, later) in node.iter_mut().zip(0..16_i32) {
-                *sum += amount & u32::from(later > branch as i32).wrapping_neg();
-            }
+            let later = &LATER.as_flattened()[15 - place % 16..][..16];
             place /= 16;
+            (level[place].iter_mut().zip(later)).for_each(|(sum, later)| *sum += amount & later);
         }
-        f64::from(lower)
     }
 }
 

@@ -227,3 +227,13 @@ fn draws_do_not_depend_on_order_labels_units_or_threads() {
         }
     }
 }
+
+#[test]
+fn a_few_large_clusters_do_not_make_the_search_visit_every_crossing() {
+    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+    static CHECKS: AtomicUsize = AtomicUsize::new(0);
+    let mut trial = Trial::new(&[(8000, 4000)], 3);
+    trial.gather(1000);
+    let control = Control::new(|_| CHECKS.fetch_add(1, Relaxed) > 3000);
+    assert!(test(&trial, Some(70)).infer(QUESTION, &control).is_ok());
+}

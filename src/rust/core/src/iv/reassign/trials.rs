@@ -59,6 +59,17 @@ impl Trial {
         Self::new(LAYOUTS[seed as usize % LAYOUTS.len()], seed)
     }
 
+    /// Makes clusters of `size` blocks each, with continuous values and an effect of each cluster.
+    pub fn gather(&mut self, size: i32) {
+        let stream = &mut Seed(0).stream(0);
+        for (row, cluster) in self.clusters.iter_mut().enumerate() {
+            *cluster = (*cluster - 1) / size + 1;
+            self.d[row] = dose(4, self.z[row] == 1, stream);
+            self.y[row] = response(3, self.d[row], stream) + f64::from(*cluster).sin();
+        }
+        self.clustered = true;
+    }
+
     pub fn design<'a>(&'a self, z: &'a [i32]) -> Design<'a> {
         let sample = Sample {
             strata: (self.strata.iter().any(|&s| s > 1)).then_some(&self.strata[..]),
