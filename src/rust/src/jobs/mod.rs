@@ -1,6 +1,7 @@
 //! The jobs that R can ask for. Each converts its arguments, runs the core and builds a list.
 
 mod balance;
+mod binary;
 mod closed_forms;
 mod exact;
 mod flame;
@@ -21,6 +22,8 @@ pub fn find(name: &str) -> Option<Job> {
         "scan" => scan::columns,
         "near_far" => near_far::pairs,
         "balance" => balance::covariate,
+        "binary" => binary::infer,
+        "binary_curve" => binary::curve,
         "closed_forms" => closed_forms::infer,
         "closed_form_curve" => closed_forms::curve,
         "exact" => exact::studentized,

@@ -1,5 +1,6 @@
 //! Confidence sets for the ratio τ of two intention-to-treat effects (Kang, Peck and Keele 2018).
 
+pub mod binary;
 pub mod closed_form;
 #[cfg(test)]
 mod closed_form_properties;
