@@ -1,16 +1,16 @@
 //! The exact method for binary outcomes.
 
+use almostexact_core::Result;
 use almostexact_core::design::Design;
 use almostexact_core::iv::binary::{Construction, ExactBinary};
 use almostexact_core::iv::{Inference, closed_form};
-use almostexact_core::{Control, Result};
 
 use super::inference::{design_cost, inference_record, question, sample};
 use crate::{Args, Record, Session};
 
 pub fn infer(args: &Args, session: &Session) -> Result<Record> {
     let question = question(args)?;
-    let (inference, construction) = with_method(args, session, |design, method, _| {
+    let (inference, construction) = with_method(args, session, |design, method| {
         let inference = Inference {
             estimate: closed_form::wald_estimate(&design.contrasts()?),
             std_error: None,
@@ -24,26 +24,20 @@ pub fn infer(args: &Args, session: &Session) -> Result<Record> {
 
 /// The p-values at the values `tau`.
 pub fn curve(args: &Args, session: &Session) -> Result<Record> {
-    let taus = args.reals("tau")?;
-    let p_values = with_method(args, session, |_, method, control| {
-        method.p_values(taus, control)
-    })?;
+    let (taus, alpha) = (args.reals("tau")?, 1.0 - args.number("level")?);
+    let p_values = with_method(args, session, |_, method| method.curve(taus, alpha))?;
     Ok(Record::new().with("p.value", p_values))
 }
 
 fn with_method<T: Send>(
     args: &Args,
     session: &Session,
-    work: impl FnOnce(&Design, &ExactBinary, &Control) -> Result<T> + Send,
+    work: impl FnOnce(&Design, &ExactBinary) -> Result<T> + Send,
 ) -> Result<T> {
     let (sample, one_sided) = (sample(args)?, args.flag("one_sided")?);
     let search_cost = sample.outcome.len().saturating_pow(2).saturating_mul(20);
     session.run(search_cost.max(design_cost(&sample)), |control| {
         let design = Design::new(&sample, control)?;
-        work(
-            &design,
-            &ExactBinary::new(&design, one_sided, control)?,
-            control,
-        )
+        work(&design, &ExactBinary::new(&design, one_sided, control)?)
     })
 }

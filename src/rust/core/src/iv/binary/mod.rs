@@ -6,30 +6,43 @@
 mod chernoff;
 mod counts;
 mod effect;
+mod law;
 mod ratio;
 mod search;
+mod tables;
 #[cfg(test)]
 mod tests;
 mod total;
 
 use rayon::prelude::*;
 
-use self::counts::{Counts, population};
+use self::counts::Counts;
 use self::effect::{Arm, EffectTest};
+use self::ratio::Corner;
 use super::ConfidenceSet;
 use crate::design::Design;
 use crate::{Control, Error, Result};
 
 /// The share of α that is spent on the treatment's effect; the outcome's gets the rest.
 const TREATMENT_SHARE: f64 = 0.1;
+/// The most units for the search over tables, whose time grows with their square.
+const MOST_UNITS_FOR_TABLES: usize = 25_000;
+/// In points times squared units: about a second.
+const MOST_WORK_FOR_FULL_CURVE: f64 = 5e7;
 
 #[derive(Debug, thiserror::Error)]
 pub enum BinaryError {
-    #[error("The exact binary method needs a 0/1 {role}, but met the value {value}.")]
+    #[error(
+        "The exact_binary method needs the {role} to be 0 or 1, but it has the value {value}. \
+         Recode it, or use the exact method."
+    )]
     NotBinary { role: &'static str, value: f64 },
-    #[error("The exact binary method is not valid with clusters or covariates.")]
+    #[error("The exact_binary method is not valid with clusters or covariates.")]
     UnsupportedDesign,
-    #[error("Noncompliance is not one-sided: {treated} units were treated without encouragement.")]
+    #[error(
+        "`one_sided` says that nobody in arm 0 could be treated, but the data have {treated} who \
+         were. Leave it out, or check which arm is 1."
+    )]
     NotOneSided { treated: i64 },
 }
 
@@ -42,6 +55,8 @@ impl From<BinaryError> for Error {
 /// How the effects are bounded. The choice looks at the design alone, never at outcomes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Construction {
+    /// A randomization test of each table of potential outcomes.
+    Tables,
     /// A hypergeometric test of each arm's total.
     Totals,
     /// A tail bound for each arm's total over the strata.
@@ -52,6 +67,8 @@ impl Construction {
     pub fn for_design(design: &Design) -> Self {
         if design.stratum_count() > 1 {
             Self::Stratified
+        } else if design.len() <= MOST_UNITS_FOR_TABLES {
+            Self::Tables
         } else {
             Self::Totals
         }
@@ -59,6 +76,7 @@ impl Construction {
 
     pub fn name(self) -> &'static str {
         match self {
+            Self::Tables => "tables",
             Self::Totals => "totals",
             Self::Stratified => "stratified",
         }
@@ -66,54 +84,84 @@ impl Construction {
 }
 
 /// Tests of each effect and of its negative.
-pub struct ExactBinary {
-    outcome: [EffectTest; 2],
-    treatment: [EffectTest; 2],
+pub struct ExactBinary<'a> {
+    outcome: [EffectTest<'a>; 2],
+    treatment: [EffectTest<'a>; 2],
+    units: usize,
+    control: &'a Control,
 }
 
-impl ExactBinary {
+impl<'a> ExactBinary<'a> {
     /// `one_sided` declares that no unit could be treated without encouragement.
-    pub fn new(design: &Design, one_sided: bool, control: &Control) -> Result<Self> {
+    pub fn new(design: &Design, one_sided: bool, control: &'a Control) -> Result<Self> {
+        Self::with_construction(design, one_sided, Construction::for_design(design), control)
+    }
+
+    fn with_construction(
+        design: &Design,
+        one_sided: bool,
+        construction: Construction,
+        control: &'a Control,
+    ) -> Result<Self> {
         if design.clusters().is_some() || design.is_adjusted() {
             return Err(BinaryError::UnsupportedDesign.into());
         }
-        let counts = Counts::of(design, control)?;
-        let treated = counts.treatment[0].iter().map(|tally| tally.ones).sum();
+        let Counts { outcome, treatment } = Counts::of(design, control)?;
+        let treated = treatment[0].iter().map(|tally| tally.ones).sum();
         if one_sided && treated > 0 {
             return Err(BinaryError::NotOneSided { treated }.into());
         }
-        let units = population(&counts.outcome[0]);
-        let both_ways = |arms: [Arm; 2], share: f64| -> Result<[EffectTest; 2]> {
-            let test =
-                |arm: usize| EffectTest::new(arms[arm], arms[1 - arm], units, share / 2.0, control);
-            Ok([test(1)?, test(0)?])
+        let both_ways = |encouraged: Arm, other: Arm, share: f64| -> Result<[EffectTest; 2]> {
+            let test = |arms| EffectTest::new(arms, share / 2.0, construction, control);
+            Ok([test([encouraged, other])?, test([other, encouraged])?])
         };
-        let outcome = counts.outcome.each_ref().map(|arm| Arm::Sampled(arm));
-        let mut treatment = counts.treatment.each_ref().map(|arm| Arm::Sampled(arm));
-        if one_sided {
-            treatment[0] = Arm::Zero;
-        }
+        let unencouraged = (!one_sided).then_some(treatment[0].as_slice());
         Ok(Self {
-            outcome: both_ways(outcome, 1.0 - TREATMENT_SHARE)?,
-            treatment: both_ways(treatment, TREATMENT_SHARE)?,
+            outcome: both_ways(Some(&outcome[1]), Some(&outcome[0]), 1.0 - TREATMENT_SHARE)?,
+            treatment: both_ways(Some(&treatment[1]), unencouraged, TREATMENT_SHARE)?,
+            units: design.len(),
+            control,
         })
     }
 
     /// The values of τ whose p-value is above `alpha`.
     pub fn set(&self, alpha: f64) -> Result<ConfidenceSet> {
-        let limits = |[up, down]: &[EffectTest; 2]| -> Result<[i64; 2]> {
-            Ok([up.lower_limit(alpha)?, down.lower_limit(alpha)?])
+        self.control.start(4);
+        let limit = |test: &EffectTest| {
+            let limit = test.lower_limit(alpha)?;
+            self.control.advance(1).map(|()| limit)
         };
+        let limits = |[up, down]: &[EffectTest; 2]| Ok::<_, Error>([limit(up)?, limit(down)?]);
         Ok(ratio::set(limits(&self.outcome)?, limits(&self.treatment)?))
     }
 
     pub fn p_value(&self, tau: f64) -> Result<f64> {
-        ratio::p_value(&self.outcome, &self.treatment, tau)
+        let [one, other] = Corner::both(&self.outcome, &self.treatment, tau);
+        Ok(one.p_value()?.min(other.p_value()?))
     }
 
-    pub fn p_values(&self, taus: &[f64], control: &Control) -> Result<Vec<f64>> {
-        control.start(taus.len());
-        let one = |&tau: &f64| control.advance(1).and_then(|()| self.p_value(tau));
-        taus.par_iter().map(one).collect()
+    /// P-values to draw, above `alpha` just on the set.
+    ///
+    /// Where a full search at each point would be slow, they come from the likeliest tables alone
+    /// and may lie a little below [`Self::p_value`].
+    pub fn curve(&self, taus: &[f64], alpha: f64) -> Result<Vec<f64>> {
+        let work = (self.units as f64).powi(2) * taus.len() as f64;
+        let set = (taus.len() > 1 && work > MOST_WORK_FOR_FULL_CURVE).then(|| self.set(alpha));
+        let set = set.transpose()?;
+        let at = |&tau: &f64| {
+            self.control.advance(1)?;
+            let Some(set) = &set else {
+                return self.p_value(tau);
+            };
+            let [one, other] = Corner::both(&self.outcome, &self.treatment, tau);
+            let quick = one.quick_p_value()?.min(other.quick_p_value()?);
+            Ok(quick.max(if set.contains(tau) {
+                alpha.next_up()
+            } else {
+                0.0
+            }))
+        };
+        self.control.start(taus.len());
+        taus.par_iter().map(at).collect()
     }
 }

@@ -5,7 +5,7 @@
 //! to suit, each of these reads a + |τ|·b ≤ 0 for two lower limits a and b.
 
 use super::effect::EffectTest;
-use super::search::first_true;
+use super::search::{first_true, first_true_near};
 use crate::Result;
 use crate::iv::ConfidenceSet;
 
@@ -34,33 +34,72 @@ pub(super) fn set(outcome: [i64; 2], treatment: [i64; 2]) -> ConfidenceSet {
     ConfidenceSet::union_of(positive.into_iter().chain(negative))
 }
 
-/// The least α at which [`set`] leaves `tau` out.
-pub(super) fn p_value(
-    outcome: &[EffectTest; 2],
-    treatment: &[EffectTest; 2],
-    tau: f64,
-) -> Result<f64> {
-    let partner = |side: usize| &treatment[side ^ usize::from(tau >= 0.0)];
-    let corner = |side: usize| corner_p_value(&outcome[side], partner(side), tau.abs());
-    Ok(corner(0)?.min(corner(1)?))
+/// One of the two conditions that keep τ: a + t·b ≤ 0 for some effects a and b.
+pub(super) struct Corner<'a> {
+    outcome: &'a EffectTest<'a>,
+    treatment: &'a EffectTest<'a>,
+    t: f64,
 }
 
-/// The largest min(p(a), p(b)) over the effects with a + t·b ≤ 0.
-fn corner_p_value(outcome: &EffectTest, treatment: &EffectTest, t: f64) -> Result<f64> {
-    let range = outcome.range();
-    let largest_a = |b: i64| {
+impl<'a> Corner<'a> {
+    /// The smaller of their p-values is the least α at which [`set`] leaves `tau` out.
+    pub fn both(
+        outcome: &'a [EffectTest; 2],
+        treatment: &'a [EffectTest; 2],
+        tau: f64,
+    ) -> [Self; 2] {
+        [0, 1].map(|side| Self {
+            outcome: &outcome[side],
+            treatment: &treatment[side ^ usize::from(tau >= 0.0)],
+            t: tau.abs(),
+        })
+    }
+
+    /// The largest min(p(a), p(b)) over the effects that meet the condition.
+    pub fn p_value(&self) -> Result<f64> {
+        let Self {
+            outcome, treatment, ..
+        } = self;
+        if self.t == 0.0 {
+            return outcome.p_value(0);
+        }
+        // Only the p-value that looks the smaller is found in full.
+        let b = first_true_near(self.quick_crossing()?, treatment.range(), |b| {
+            let a = self.largest_a(b)?;
+            Ok(
+                if treatment.quick_p_value(b)? >= outcome.quick_p_value(a)? {
+                    treatment.is_above(b, outcome.p_value(a)?.next_down())?
+                } else {
+                    !outcome.is_above(a, treatment.p_value(b)?)?
+                },
+            )
+        })?;
+        Ok((outcome.p_value(self.largest_a(b)?)?).max(treatment.p_value(b - 1)?))
+    }
+
+    /// A cheap lower bound on the p-value.
+    pub fn quick_p_value(&self) -> Result<f64> {
+        let b = self.quick_crossing()?;
+        let of_outcome = self.outcome.quick_p_value(self.largest_a(b)?)?;
+        Ok(of_outcome.max(self.treatment.quick_p_value(b - 1)?))
+    }
+
+    /// As b rises its own p-value rises and that of a falls, so the best is where they cross.
+    fn quick_crossing(&self) -> Result<i64> {
+        first_true(self.treatment.range(), |b| {
+            let of_outcome = self.outcome.quick_p_value(self.largest_a(b)?)?;
+            Ok(self.treatment.quick_p_value(b)? >= of_outcome)
+        })
+    }
+
+    fn largest_a(&self, b: i64) -> Result<i64> {
+        let (least, estimate) = self.outcome.range().into_inner();
         let too_large = |a: i64| {
             let (low, high) = reach(a, b);
-            Ok(t < low || high < t)
+            Ok(self.t < low || high < self.t)
         };
-        Ok::<_, crate::Error>(first_true(*range.start()..=range.end() + 1, too_large)? - 1)
-    };
-    let of_outcome = |b: i64| outcome.p_value(largest_a(b)?);
-    // As b rises its own p-value rises and that of a falls, so the best is at the crossing.
-    let b = first_true(treatment.range(), |b| {
-        Ok(treatment.p_value(b)? >= of_outcome(b)?)
-    })?;
-    Ok(of_outcome(b)?.max(treatment.p_value(b - 1)?))
+        Ok(first_true(least..=estimate + 1, too_large)? - 1)
+    }
 }
 
 #[cfg(test)]

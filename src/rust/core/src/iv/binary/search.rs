@@ -20,3 +20,52 @@ pub(super) fn first_true(
     }
     Ok(high)
 }
+
+/// The same value, in two calls of `holds` when `guess` is right and a few more when it is near.
+pub(super) fn first_true_near(
+    guess: i64,
+    range: RangeInclusive<i64>,
+    mut holds: impl FnMut(i64) -> Result<bool>,
+) -> Result<i64> {
+    let (mut low, mut high) = range.into_inner();
+    let mut step = 1;
+    if guess >= high || holds(guess)? {
+        high = high.min(guess);
+        while high - step >= low {
+            if !holds(high - step)? {
+                low = high - step + 1;
+                break;
+            }
+            (high, step) = (high - step, 2 * step);
+        }
+    } else {
+        low = guess + 1;
+        while low + step - 1 < high {
+            if holds(low + step - 1)? {
+                high = low + step - 1;
+                break;
+            }
+            (low, step) = (low + step, 2 * step);
+        }
+    }
+    first_true(low..=high, holds)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_guess_leads_to_the_first_true_value() {
+        for answer in -9..=12 {
+            let holds = |value: i64| {
+                assert!((-9..12).contains(&value));
+                Ok(value >= answer)
+            };
+            assert_eq!(first_true(-9..=12, holds).unwrap(), answer);
+            for guess in -9..=12 {
+                assert_eq!(first_true_near(guess, -9..=12, holds).unwrap(), answer);
+            }
+        }
+    }
+}

@@ -15,13 +15,20 @@ use crate::design::Sample;
 /// A row: stratum, instrument, treatment, outcome.
 type Row = [i32; 4];
 
-fn with_method<T>(rows: &[Row], one_sided: bool, work: impl FnOnce(&ExactBinary) -> T) -> T {
+/// Whether noncompliance is declared one-sided, and whether tables are searched where they can be.
+type Setting = (bool, bool);
+
+fn with_method<T>(rows: &[Row], setting: Setting, work: impl FnOnce(&ExactBinary) -> T) -> T {
     let [strata, z, d, y] = [0, 1, 2, 3].map(|j| rows.iter().map(|row| row[j]).collect::<Vec<_>>());
     let mut sample = Sample::new(Integer(&y), Integer(&d), Integer(&z));
     sample.strata = Some(&strata);
     let control = Control::default();
     let design = Design::new(&sample, &control).unwrap();
-    work(&ExactBinary::new(&design, one_sided, &control).unwrap())
+    let construction = match (Construction::for_design(&design), setting.1) {
+        (Construction::Tables, false) => Construction::Totals,
+        (usual, _) => usual,
+    };
+    work(&ExactBinary::with_construction(&design, setting.0, construction, &control).unwrap())
 }
 
 /// Units that share a stratum and their potential outcomes and treatments, indexed by the arm.
@@ -94,7 +101,8 @@ fn p_values_are_valid_over_all_assignments() {
         };
         let size = |s: usize| -> i32 { kinds.iter().skip(s).step_by(strata).map(|k| k.size).sum() };
         let drawn: Vec<i32> = (0..strata).map(|s| rng.random_range(1..size(s))).collect();
-        let p_value = |rows: &[Row]| with_method(rows, one_sided, |m| m.p_value(tau).unwrap());
+        let setting = (one_sided, case % 7 > 1);
+        let p_value = |rows: &[Row]| with_method(rows, setting, |m| m.p_value(tau).unwrap());
         let samples = all_samples(&kinds, &drawn);
         let mut p_values: Vec<_> = samples.iter().map(|(r, &w)| (p_value(r), w)).collect();
         p_values.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -109,16 +117,17 @@ fn p_values_are_valid_over_all_assignments() {
     assert!(rejections > 20);
 }
 
-fn samples() -> impl Strategy<Value = (Vec<Row>, bool)> {
+fn samples() -> impl Strategy<Value = (Vec<Row>, Setting)> {
     let sizes = prop::array::uniform8(prop_oneof![Just(0), 0..6_usize, 0..60_usize]);
-    (sizes, 1..4_usize, any::<bool>()).prop_map(|(sizes, strata, one_sided)| {
+    let strata = prop_oneof![Just(1), 1..4_usize];
+    (sizes, strata, any::<Setting>()).prop_map(|(sizes, strata, setting)| {
         let mut rows = vec![[1, 0, 0, 0], [1, 1, 0, 0]];
         for (cell, size) in sizes.into_iter().enumerate() {
             let [z, d, y] = [0, 1, 2].map(|bit| (cell >> bit & 1) as i32);
-            let d = if one_sided { d * z } else { d };
+            let d = if setting.0 { d * z } else { d };
             rows.extend((0..size).map(|i| [1 + (i % strata) as i32, z, d, y]));
         }
-        (rows, one_sided)
+        (rows, setting)
     })
 }
 
@@ -126,14 +135,14 @@ proptest! {
     #![proptest_config(Config { cases: 200, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
 
     #[test]
-    fn sets_nest_and_agree_with_the_p_value((rows, one_sided) in samples()) {
+    fn sets_nest_and_agree_with_the_p_value((rows, setting) in samples()) {
         let sets = [0.9, 0.5, 0.2, 0.05, 1e-3, 1e-12].map(|alpha| {
-            (alpha, with_method(&rows, one_sided, |method| method.set(alpha).unwrap()))
+            (alpha, with_method(&rows, setting, |method| method.set(alpha).unwrap()))
         });
         let pieces = sets.iter().flat_map(|(_, set)| set.pieces());
         let ends = pieces.flat_map(|piece| [piece.low, piece.high]).filter(|end| end.is_finite());
         let near = ends.flat_map(|end| [end.next_down(), end, end.next_up()]);
-        with_method(&rows, one_sided, |method| {
+        with_method(&rows, setting, |method| {
             for tau in near.chain([-1e300, -1.0, 0.0, 0.3, 1e300]) {
                 let p = method.p_value(tau).unwrap();
                 for (alpha, set) in &sets {
@@ -144,11 +153,11 @@ proptest! {
     }
 
     #[test]
-    fn labels_do_not_matter((rows, _) in samples()) {
+    fn labels_do_not_matter((rows, (_, tables)) in samples()) {
         let answer = |flipped: usize, tau: f64| {
             let flip = |mut row: Row| { row[flipped] ^= i32::from(flipped > 0); row };
             let rows: Vec<Row> = rows.iter().copied().map(flip).collect();
-            with_method(&rows, false, |m| (m.set(0.1).unwrap(), m.p_value(tau).unwrap()))
+            with_method(&rows, (false, tables), |m| (m.set(0.1).unwrap(), m.p_value(tau).unwrap()))
         };
         let (set, p) = answer(0, 0.25);
         prop_assert_eq!(answer(1, 0.25), (set.clone(), p));
@@ -159,4 +168,27 @@ proptest! {
             prop_assert!((found_p - p).abs() <= 1e-8);
         }
     }
+}
+
+#[test]
+fn a_quick_curve_stays_close_below_the_p_value_and_agrees_with_the_set() {
+    let cells = [300, 100, 50, 150, 250, 60, 60, 190].into_iter().zip(0..);
+    let row = |cell: i32| [1, cell & 1, cell >> 1 & 1, cell >> 2];
+    let rows: Vec<Row> = cells
+        .flat_map(|(size, cell)| vec![row(cell); size])
+        .collect();
+    let taus: Vec<f64> = (-40..60).map(|step| f64::from(step) / 150.0).collect();
+    with_method(&rows, (false, true), |method| {
+        let (set, curve) = (
+            method.set(0.05).unwrap(),
+            method.curve(&taus, 0.05).unwrap(),
+        );
+        for (index, (&tau, &drawn)) in taus.iter().zip(&curve).enumerate() {
+            assert_eq!(drawn > 0.05, set.contains(tau));
+            if index % 10 == 0 {
+                let p = method.p_value(tau).unwrap();
+                assert!(drawn <= p && p - drawn < 0.01, "{tau}: {drawn} for {p}");
+            }
+        }
+    });
 }
