@@ -9,6 +9,7 @@ mod flame_search;
 mod inference;
 mod near_far;
 mod scan;
+mod sensitivity;
 mod telescope;
 
 use almostexact_core::Result;
@@ -24,6 +25,7 @@ pub fn find(name: &str) -> Option<Job> {
         "balance" => balance::covariate,
         "binary" => binary::infer,
         "binary_curve" => binary::curve,
+        "sensitivity" => sensitivity::bounds,
         "closed_forms" => closed_forms::infer,
         "closed_form_curve" => closed_forms::curve,
         "exact" => exact::studentized,

@@ -9,6 +9,7 @@ pub mod near_far;
 pub mod rank;
 pub mod reassign;
 pub mod rounding;
+pub mod sensitivity;
 mod set;
 
 pub use set::{ConfidenceSet, Piece, Shape};

@@ -1,0 +1,208 @@
+//! The values of τ that a test keeps, over the whole line.
+//!
+//! The deviate jumps wherever ranks or a stratum's worst case change, so no formula gives the set.
+//! A grid covers the line out to both infinities. Each change of verdict is traced to its place,
+//! and the grid is refined wherever the deviate is near enough to its bar to have crossed it unseen.
+
+use std::f64::consts::PI;
+
+use super::frame::Frame;
+use super::root::Bracket;
+use super::scores::Deviate;
+use crate::Result;
+use crate::iv::ConfidenceSet;
+use crate::iv::rounding::Point;
+
+const GRID_ARCS: i32 = 16;
+/// The error of an end point, as a share of its size plus the frame's scale.
+const TOLERANCE: f64 = 1e-12;
+/// An arc is not split once the deviate's steady change over it is below this.
+const RESOLUTION: f64 = 5e-4;
+/// How much steeper than over the grid as a whole the deviate is allowed to be.
+const STEEPNESS: f64 = 4.0;
+/// Optional trials may cost this many rows in all, and number at most `MOST_TRIALS`.
+const SPARE_ROWS: usize = 4_000_000;
+const MOST_TRIALS: usize = 4000;
+/// The trials that turning points may take at any size.
+const TRIALS_AT_TURNS: usize = 48;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Verdict {
+    TooLow,
+    Kept,
+    TooHigh,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Trial {
+    tau: f64,
+    angle: f64,
+    verdict: Verdict,
+    /// The deviate less its bar; negative where τ is kept.
+    excess: f64,
+    is_high: bool,
+}
+
+pub(super) struct Inversion<'a> {
+    pub deviate: &'a (dyn Fn(f64) -> Result<Deviate> + Sync),
+    pub critical: f64,
+    pub frame: Frame,
+    pub rows: usize,
+    /// How far the deviate may jump at one place.
+    pub jump: f64,
+}
+
+impl Inversion<'_> {
+    /// `null` is always tried, so that the set agrees with its p-value.
+    pub fn set(&self, null: f64) -> Result<ConfidenceSet> {
+        let angle = |arc: i32| PI * f64::from(arc) / f64::from(GRID_ARCS);
+        let grid = (1 - GRID_ARCS / 2..GRID_ARCS / 2).map(|arc| self.frame.tau(angle(arc)));
+        let taus = grid.chain([f64::NEG_INFINITY, f64::INFINITY, 0.0, null]);
+        let mut trials = taus
+            .map(|tau| self.trial(tau))
+            .collect::<Result<Vec<_>>>()?;
+        sort(&mut trials);
+        let excesses = trials.iter().map(|trial| trial.excess);
+        let range = excesses.clone().fold(f64::MIN, f64::max) - excesses.fold(f64::MAX, f64::min);
+        let slope = STEEPNESS * range.max(self.critical).max(1.0);
+        let mut spare = (SPARE_ROWS / self.rows).min(MOST_TRIALS);
+        let mut at_turns = TRIALS_AT_TURNS;
+        loop {
+            self.trace_changes(&mut trials)?;
+            let mut taus = Vec::new();
+            for (arc, _) in self.doubtful_arcs(&trials, slope) {
+                let is_turn = at_turns > 0 && (turns(&trials, arc) || turns(&trials, arc + 1));
+                let budget = if is_turn { &mut at_turns } else { &mut spare };
+                if *budget > 0 {
+                    *budget -= 1;
+                    taus.extend(self.middle(trials[arc], trials[arc + 1]));
+                }
+            }
+            if taus.is_empty() {
+                break;
+            }
+            for tau in taus {
+                trials.push(self.trial(tau)?);
+            }
+            sort(&mut trials);
+        }
+        let runs = trials.chunk_by(|a, b| a.verdict == b.verdict);
+        let kept = runs.filter(|run| run[0].verdict == Verdict::Kept);
+        let pieces = kept.map(|run| (run[0].tau, run[run.len() - 1].tau));
+        let is_on_line = |&(low, high): &(f64, f64)| low < high || low.is_finite();
+        Ok(ConfidenceSet::union_of(pieces.filter(is_on_line)))
+    }
+
+    fn trial(&self, tau: f64) -> Result<Trial> {
+        let Deviate { is_high, size } = (self.deviate)(tau)?;
+        let verdict = match (size < self.critical, is_high) {
+            (true, _) => Verdict::Kept,
+            (false, true) => Verdict::TooHigh,
+            (false, false) => Verdict::TooLow,
+        };
+        Ok(Trial {
+            tau: tau + 0.0,
+            angle: self.frame.angle(tau),
+            verdict,
+            excess: size - self.critical,
+            is_high,
+        })
+    }
+
+    fn middle(&self, low: Trial, high: Trial) -> Option<f64> {
+        let tau = self.frame.tau(0.5 * (low.angle + high.angle));
+        (low.tau < tau && tau < high.tau).then_some(tau)
+    }
+
+    /// Arcs with one verdict at both ends that might hide another, the likeliest first.
+    fn doubtful_arcs(&self, trials: &[Trial], slope: f64) -> Vec<(usize, f64)> {
+        let doubt = |(arc, ends): (usize, &[Trial])| {
+            let change = slope * (ends[1].angle - ends[0].angle);
+            let doubt = change + self.jump - ends[0].excess.abs().min(ends[1].excess.abs());
+            let is_open = ends[0].verdict == ends[1].verdict && change > RESOLUTION;
+            (is_open && doubt > 0.0).then_some((arc, doubt))
+        };
+        let mut arcs: Vec<_> = trials.windows(2).enumerate().filter_map(doubt).collect();
+        arcs.sort_by(|a, b| b.1.total_cmp(&a.1));
+        arcs
+    }
+
+    /// Adds trials until all neighbours with different verdicts are as close as can be told.
+    fn trace_changes(&self, trials: &mut Vec<Trial>) -> Result<()> {
+        loop {
+            let known = trials.len();
+            for arc in 0..known - 1 {
+                if trials[arc].verdict != trials[arc + 1].verdict {
+                    self.trace([trials[arc], trials[arc + 1]], trials)?;
+                }
+            }
+            sort(trials);
+            if trials.len() == known {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Narrows one change of verdict, or stops at a third verdict, which makes it two changes.
+    fn trace(&self, mut ends: [Trial; 2], trials: &mut Vec<Trial>) -> Result<()> {
+        if ends.iter().any(|end| end.tau.is_infinite()) {
+            // Squaring the distance reaches any finite end point in a few steps.
+            let near = ends[usize::from(ends[0].tau.is_infinite())].tau;
+            let distance = ((near - self.frame.centre()) / self.frame.scale)
+                .abs()
+                .max(2.0);
+            let step = (distance.powi(2) * self.frame.scale).copysign(ends[0].tau + ends[1].tau);
+            if distance < 1e30 && step.is_finite() {
+                trials.push(self.trial(self.frame.centre() + step)?);
+            }
+            return Ok(());
+        }
+        let is_kept = |trial: &Trial| trial.verdict == Verdict::Kept;
+        let rejected = ends[usize::from(is_kept(&ends[0]))];
+        // Between two rejections lies the estimate, which may be kept alone, by a tie.
+        let seeks_estimate = !ends.iter().any(is_kept);
+        let value = |trial: Trial| {
+            if trial.is_high == rejected.is_high {
+                trial.excess
+            } else {
+                -2.0 * self.critical - trial.excess.max(-self.critical) - f64::MIN_POSITIVE
+            }
+        };
+        let tolerance = |[low, high]: [f64; 2]| {
+            let share = if seeks_estimate { 1e-17 } else { TOLERANCE };
+            share * (self.frame.scale + low.abs().max(high.abs()))
+        };
+        let mut bracket = Bracket::new(ends.map(|end| end.tau), ends.map(value));
+        let mut has_moved = false;
+        while let Some(tau) = bracket.trial(tolerance(bracket.ends)) {
+            let trial = self.trial(tau)?;
+            trials.push(trial);
+            let Some(end) = ends.iter().position(|end| end.verdict == trial.verdict) else {
+                return Ok(());
+            };
+            bracket.narrow(end, tau, value(trial));
+            (ends[end], has_moved) = (trial, true);
+        }
+        // Ranks of round numbers change at round numbers.
+        let [low, high] = bracket.ends;
+        let radius = tolerance(bracket.ends);
+        let round = Point { at: low, radius }.tidy();
+        if has_moved && low < round && round < high {
+            trials.push(self.trial(round)?);
+        }
+        Ok(())
+    }
+}
+
+fn sort(trials: &mut Vec<Trial>) {
+    trials.sort_by(|a, b| a.tau.total_cmp(&b.tau));
+    trials.dedup_by_key(|trial| trial.tau);
+}
+
+/// Whether the deviate comes nearest to its bar at this trial, and turns away without crossing.
+fn turns(trials: &[Trial], at: usize) -> bool {
+    let around = &trials[at.saturating_sub(1)..trials.len().min(at + 2)];
+    let (verdict, gap) = (trials[at].verdict, trials[at].excess.abs());
+    (around.iter()).all(|trial| trial.verdict == verdict && trial.excess.abs() >= gap)
+        && around.iter().any(|trial| trial.excess.abs() > gap)
+}
