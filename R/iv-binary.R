@@ -17,7 +17,7 @@
 #' narrows the set a little, and most in small samples.
 #'
 #' Clusters and covariates are refused. For the groups of [flame_iv()], the guarantee takes the
-#' groups as fixed and the instrument as random within them; `drop_unmixed = TRUE` voids it.
+#' groups as fixed and the instrument as random within them; `drop_unmixed = TRUE` is refused.
 #'
 #' @section Method:
 #' With \eqn{\alpha} = 1 - `level`, \eqn{\tau_Y} gets an exact interval that misses with
@@ -96,6 +96,15 @@ call_binary <- function(job, sample, options, ...) {
     stop_user(
       "The guarantee of `method = \"exact_binary\"` does not hold with %s.\n%s",
       join_words(unsupported), "Use `method = \"exact\"`, which follows any design."
+    )
+  }
+  # The core would not see rows that are left out, but they too can belie the declaration.
+  treated <- if (options$one_sided) sum(sample$d == 1 & sample$z == 0) else 0
+  if (treated > 0) {
+    stop_user(
+      "`one_sided = TRUE` says that nobody is treated when `%s` is 0, but `%s` is 1 in %s.\n%s",
+      sample$labels$instrument, sample$labels$treatment, show_count(treated, "such row"),
+      "Leave `one_sided` out, or check which value of the instrument is read as 1."
     )
   }
   args <- c(list(sample = sample, ...), options[c("level", "null", "one_sided")])

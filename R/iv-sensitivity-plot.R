@@ -20,13 +20,16 @@ plot.almostexact_sensitivity <- function(x, ...) {
     in_panel(new_table(list(value = 1 - details$level)), 2)
   )
   critical <- details$glance$gamma_critical
-  is_shown <- critical > min(x$gamma) && critical <= max(x$gamma)
+  critical <- critical[critical > min(x$gamma) & critical <= max(x$gamma)]
   ggplot2::ggplot(mapping = ggplot2::aes(.data$gamma, .data$value)) +
     ggplot2::geom_hline(
       ggplot2::aes(yintercept = .data$value), references,
       colour = "grey50", linetype = "dashed"
     ) +
-    (if (is_shown) ggplot2::geom_vline(xintercept = critical, colour = plot_colours[2])) +
+    ggplot2::geom_vline(
+      ggplot2::aes(xintercept = .data$gamma), in_panel(new_table(list(gamma = critical)), 2),
+      colour = plot_colours[2]
+    ) +
     ggplot2::geom_segment(
       ggplot2::aes(xend = .data$gamma, y = .data$conf.low, yend = .data$conf.high), pieces,
       colour = plot_colours[1]

@@ -11,13 +11,17 @@ set.seed(2016)
 
 # Each name gives d(0), d(1), y(0) and y(1); each value is a number of units.
 populations <- list(
-  "helps half, harms a third" = c("0101" = 150, "0110" = 100, "0111" = 50, "0000" = 120, "0011" = 80),
+  "helps 30%, harms 20%" = c(
+    "0101" = 150, "0110" = 100, "0111" = 50, "0000" = 120, "0011" = 80
+  ),
   "few are moved (the widest law)" = c("0100" = 240, "0111" = 235, "0101" = 5, "0000" = 20),
   "rare outcome" = c("0100" = 330, "0101" = 12, "0110" = 2, "0000" = 152, "0011" = 4),
   "defiers and direct effects" = c(
     "0101" = 200, "0110" = 60, "1001" = 40, "1110" = 50, "0001" = 30, "0000" = 60, "1111" = 60
   ),
-  "weak instrument" = c("0101" = 20, "0110" = 5, "1111" = 100, "1100" = 75, "0000" = 200, "0011" = 100)
+  "weak instrument" = c(
+    "0101" = 20, "0110" = 5, "1111" = 100, "1100" = 75, "0000" = 200, "0011" = 100
+  )
 )
 designs <- list(
   "250 : 250" = list(strata = 1, encouraged = 250),
@@ -64,7 +68,10 @@ if (file.exists(canvassing)) {
 }
 
 one_study <- function(study, one_sided) {
-  run <- function(data) iv_ci(y ~ d | z, data, c("exact_binary", "almost_exact"), one_sided = one_sided)
+  force(one_sided)
+  run <- function(data) {
+    iv_ci(y ~ d | z, data, c("exact_binary", "almost_exact"), one_sided = one_sided)
+  }
   fit <- run(studies[[study]])
   widths <- fit$conf.high - fit$conf.low
   data.frame(

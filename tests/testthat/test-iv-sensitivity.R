@@ -114,6 +114,22 @@ test_that("covariates are regressed out first", {
   )
 })
 
+test_that("FLAME's groups are strata", {
+  withr::local_seed(7)
+  trial <- random_trial(300)
+  fit <- flame_iv(y ~ d | z, trial, ~ g + x, covariate_weights = c(g = 2, x = 1), bins = 30)
+  grouped <- iv_ci(y ~ d | z, matched_data(fit), strata = ~.group, subset = !is.na(.group))
+  expect_equal(tidy(iv_sensitivity(fit)), tidy(iv_sensitivity(grouped)))
+})
+
+test_that("a fit from a database is refused, for want of rows", {
+  skip_if_not_installed("dbplyr")
+  skip_if_not_installed("RSQLite")
+  connection <- withr::local_db_connection(DBI::dbConnect(RSQLite::SQLite(), ":memory:"))
+  fit <- iv_ci(died ~ received | assigned, dplyr::copy_to(connection, vitamin_a))
+  expect_input_error(iv_sensitivity(fit), "computed in a database.*collect")
+})
+
 test_that("degenerate data get the right set", {
   z <- rep(0:1, 20)
   d <- z * rep(c(1, 1, 1, 1, 0), 8)

@@ -39,10 +39,7 @@ pub enum BinaryError {
     NotBinary { role: &'static str, value: f64 },
     #[error("The exact_binary method is not valid with clusters or covariates.")]
     UnsupportedDesign,
-    #[error(
-        "`one_sided` says that nobody in arm 0 could be treated, but the data have {treated} who \
-         were. Leave it out, or check which arm is 1."
-    )]
+    #[error("Noncompliance is not one-sided: {treated} units of arm 0 were treated.")]
     NotOneSided { treated: i64 },
 }
 

@@ -56,7 +56,7 @@ impl Blocks {
         blocks.par_sort_unstable_by(|a, b| {
             (a.stratum.cmp(&b.stratum))
                 .then_with(|| a.value.d.total_cmp(&b.value.d))
-                .then_with(|| a.value.y.total_cmp(&b.value.y))
+                .then_with(|| b.value.y.total_cmp(&a.value.y))
         });
         control.check()?;
         let mut place_of = vec![0; count];

@@ -86,11 +86,24 @@ impl Inversion<'_> {
             }
             sort(&mut trials);
         }
+        Ok(self.kept(&trials, null))
+    }
+
+    fn kept(&self, trials: &[Trial], null: f64) -> ConfidenceSet {
+        // Ranks of round numbers change at round numbers. Rounding must not move an end past `null`.
+        let tidy = |at: f64| {
+            let radius = TOLERANCE * (self.frame.scale + at.abs());
+            let is_clear = at.is_finite() && (at - null).abs() > radius;
+            if is_clear {
+                Point { at, radius }.tidy()
+            } else {
+                at
+            }
+        };
         let runs = trials.chunk_by(|a, b| a.verdict == b.verdict);
         let kept = runs.filter(|run| run[0].verdict == Verdict::Kept);
-        let pieces = kept.map(|run| (run[0].tau, run[run.len() - 1].tau));
-        let is_on_line = |&(low, high): &(f64, f64)| low < high || low.is_finite();
-        Ok(ConfidenceSet::union_of(pieces.filter(is_on_line)))
+        let pieces = kept.map(|run| (tidy(run[0].tau), tidy(run[run.len() - 1].tau)));
+        ConfidenceSet::union_of(pieces.filter(|&(low, high)| low < high || low.is_finite()))
     }
 
     fn trial(&self, tau: f64) -> Result<Trial> {
@@ -173,7 +186,6 @@ impl Inversion<'_> {
             share * (self.frame.scale + low.abs().max(high.abs()))
         };
         let mut bracket = Bracket::new(ends.map(|end| end.tau), ends.map(value));
-        let mut has_moved = false;
         while let Some(tau) = bracket.trial(tolerance(bracket.ends)) {
             let trial = self.trial(tau)?;
             trials.push(trial);
@@ -181,14 +193,7 @@ impl Inversion<'_> {
                 return Ok(());
             };
             bracket.narrow(end, tau, value(trial));
-            (ends[end], has_moved) = (trial, true);
-        }
-        // Ranks of round numbers change at round numbers.
-        let [low, high] = bracket.ends;
-        let radius = tolerance(bracket.ends);
-        let round = Point { at: low, radius }.tidy();
-        if has_moved && low < round && round < high {
-            trials.push(self.trial(round)?);
+            ends[end] = trial;
         }
         Ok(())
     }

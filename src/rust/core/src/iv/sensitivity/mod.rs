@@ -164,9 +164,13 @@ mod tests {
             };
             for piece in set.pieces() {
                 for (end, outwards) in [(piece.low, -1.0), (piece.high, 1.0)] {
-                    let beyond = end + outwards * 1e-9 * (1.0 + end.abs());
-                    assert!(end.is_infinite() || is_kept(end));
-                    assert!(end.is_infinite() || set.contains(beyond) || !is_kept(beyond));
+                    let step = outwards * 1e-9 * (1.0 + end.abs());
+                    for tau in [end - step, end + step]
+                        .into_iter()
+                        .filter(|tau| tau.is_finite())
+                    {
+                        assert_eq!(set.contains(tau), is_kept(tau), "case {case}");
+                    }
                 }
             }
             for step in 0..1000 {
