@@ -22,7 +22,7 @@ study, so declare it beforehand, and not because arm 0 happens to hold no treate
 narrows the set a little, and most in small samples.
 
 Clusters and covariates are refused. For the groups of \code{\link[=flame_iv]{flame_iv()}}, the guarantee takes the
-groups as fixed and the instrument as random within them; \code{drop_unmixed = TRUE} voids it.
+groups as fixed and the instrument as random within them; \code{drop_unmixed = TRUE} is refused.
 }
 
 \section{Method}{
