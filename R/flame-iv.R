@@ -26,11 +26,16 @@
 #' **BF**, the balancing factor, is the share of the unmatched units with instrument 1 that a step
 #' matches, plus the same for instrument 0.
 #'
-#' **PE**, the prediction error, comes from the holdout. In each arm the outcome, scaled to unit
+#' **PE**, the prediction error, comes from the holdout. In each arm a response, scaled to unit
 #' variance, is regressed on an indicator for each level of each covariate, with a ridge penalty of
 #' 0.1. PE is the sum over the arms of the generalized cross-validation error
 #' \eqn{n \cdot RSS / (n - df)^2}. An arm with fewer than 10 residual degrees of freedom brings a
 #' warning. Covariates that are constant, or split the rows just as another does, are set aside.
+#'
+#' The response is \eqn{y - b d}, where \eqn{b} is the treatment's slope in the holdout, given the
+#' instrument and all covariates. Awan and others (2019) use \eqn{y} itself, as do
+#' `adjust_pe = FALSE` and a holdout without the treatment. A large effect of the treatment then
+#' hides the covariates' effects, and a small study may drop a confounder.
 #'
 #' The search stops when one arm is fully matched, when one covariate or only those in `exact` are
 #' left, or when the next step would raise PE more than `early_stop` above the lowest PE so far.
@@ -62,7 +67,7 @@
 #' @param covariates (one-sided formula) What to match on; by default, all other columns.
 #' @param algorithm (string) `"flame"` or `"dame"`.
 #' @param holdout (number or data frame) The share of the rows that is set aside at random to learn
-#'   PE, and not matched; or other rows with the same outcome, instrument and covariates.
+#'   PE, and not matched; or other rows with the same columns.
 #' @param C (number) How much matching more units counts against predicting the outcome.
 #' @param early_stop (number) The share by which PE may rise. `Inf` runs to the end.
 #' @param covariate_weights (named numeric or NULL) Each covariate's importance, from 0.
@@ -74,6 +79,7 @@
 #'   out.
 #' @param drop_unmixed (flag) Whether to discard groups in which the treatment does not vary.
 #' @param max_sets (count) The most sets of covariates that DAME visits, up to 100,000.
+#' @param adjust_pe (flag) Whether PE is that of the outcome less the treatment's part.
 #' @param ... Unused.
 #' @return The data frame of [iv_ci()], where `n` counts the matched units that were used.
 #' `glance()` adds `n_groups`, `n_unmatched`, `n_holdout` and `n_steps`.
@@ -108,9 +114,11 @@ flame_iv <- function(formula, data = NULL, covariates = ~., algorithm = "flame",
                      early_stop = 0.05, covariate_weights = NULL, exact = NULL, bins = 5,
                      missing = "level", drop_unmixed = FALSE, method = c("almost_exact", "delta"),
                      level = 0.95, null = 0, threads = NULL, statistic = "studentized",
-                     draws = 10000, one_sided = FALSE, max_sets = 10000, ...) {
+                     draws = 10000, one_sided = FALSE, max_sets = 10000, adjust_pe = TRUE, ...) {
   check_no_dots(...)
-  options <- flame_options(algorithm, holdout, C, early_stop, missing, drop_unmixed, max_sets)
+  options <- flame_options(
+    algorithm, holdout, C, early_stop, missing, drop_unmixed, max_sets, adjust_pe
+  )
   # The holdout's seed is drawn first, so that the groups do not depend on the methods asked for.
   if (is_number(holdout) && is.null(covariate_weights)) options$seed <- draw_seed()
   inference <- iv_options(method, level, null, statistic, draws, one_sided, threads)

@@ -4,12 +4,13 @@
 most_dame_sets <- 1e5
 
 #' Check the options of the search
-#' @param algorithm,holdout,early_stop,missing,drop_unmixed,max_sets (any) As in [flame_iv()].
+#' @param algorithm,holdout,early_stop,missing,drop_unmixed,max_sets,adjust_pe (any) As in
+#'   [flame_iv()].
 #' @param trade_off (any) Its `C`.
 #' @return A list of the same names, with `C`. `holdout` is a share or a table.
 #' @noRd
 flame_options <- function(algorithm, holdout, trade_off, early_stop, missing, drop_unmixed,
-                          max_sets) {
+                          max_sets, adjust_pe) {
   max_sets <- check_count(max_sets, "max_sets")
   if (max_sets > most_dame_sets) {
     stop_user(
@@ -26,7 +27,8 @@ flame_options <- function(algorithm, holdout, trade_off, early_stop, missing, dr
     early_stop = check_number(early_stop, "early_stop", min = 0, finite = FALSE),
     missing = check_choice(missing, "missing", c("level", "wait", "drop")),
     drop_unmixed = check_flag(drop_unmixed, "drop_unmixed"),
-    max_sets = max_sets
+    max_sets = max_sets,
+    adjust_pe = check_flag(adjust_pe, "adjust_pe")
   )
 }
 
@@ -46,6 +48,15 @@ check_holdout <- function(holdout, is_needed) {
     ))
   }
   holdout
+}
+
+#' Whether a holdout table has the treatment; without it, PE is that of the outcome itself
+#' @param roles (list) From `flame_roles()`.
+#' @param in_holdout,in_data (character) The names of the two tables' columns.
+#' @noRd
+holdout_has_treatment <- function(roles, in_holdout, in_data = character()) {
+  needed <- all.vars(roles$treatment$variables[[1]])
+  any(needed %in% in_holdout) && all(intersect(needed, in_data) %in% in_holdout)
 }
 
 #' The roles of a `flame_iv()` call

@@ -98,6 +98,9 @@ matching_notes <- function(matching) {
     if (matching$n_held_out > 0) {
       sprintf("Held out %s to learn which covariates matter.", show_count(matching$n_held_out, "row"))
     },
+    if (!matching$search$adjust_pe && matching$n_holdout > 0) {
+      "PE is that of the outcome itself, not adjusted for the treatment."
+    },
     bins_note(matching$cuts),
     if (length(path$ignored) > 0) {
       sprintf(

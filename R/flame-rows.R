@@ -23,7 +23,9 @@ match_in_memory <- function(roles, data, envs, options, covariate_weights, bins,
   if (is.null(search$weights) && is_number(options$holdout)) {
     args$holdout_rows <- round(options$holdout * frame$n)
   } else if (is.null(search$weights)) {
-    args$holdout <- read_holdout(options$holdout, roles, envs, args, threads)
+    holdout <- check_data(options$holdout, "holdout")
+    if (!holdout_has_treatment(roles, names(holdout), names(data))) args$search$adjust_pe <- FALSE
+    args$holdout <- read_holdout(holdout, roles, envs, args, threads)
   }
   reply <- call_core("flame", args, threads)
   sample$strata <- reply$group
@@ -31,7 +33,7 @@ match_in_memory <- function(roles, data, envs, options, covariate_weights, bins,
   list(
     sample = sample,
     matching = list(
-      search = search, path = reply$path, cuts = name_cuts(reply$cuts, search, input),
+      search = args$search, path = reply$path, cuts = name_cuts(reply$cuts, search, input),
       groups_by_step = reply$groups_by_step, unmixed_groups = reply$unmixed_groups,
       n_held_out = length(reply$held_out),
       n_holdout = if (is.null(args[["holdout"]])) length(reply$held_out) else length(args$holdout$y)
@@ -88,21 +90,22 @@ covariate_arguments <- function(covariates, bins) {
 }
 
 #' Read a holdout that was given as a table
-#' @param holdout (any) The user's argument.
+#' @param holdout (list) The table.
 #' @param roles (list) From `flame_roles()`.
 #' @param envs (list) An environment for each role.
 #' @param args (list) The core's arguments for the data.
 #' @param threads (integer) From `check_threads()`.
 #' @noRd
 read_holdout <- function(holdout, roles, envs, args, threads) {
-  holdout <- check_data(holdout, "holdout")
-  needed <- names(roles) %in% c("outcome", "instrument", "covariates")
+  adjust <- args$search$adjust_pe
+  needed <- names(roles) %in% c("outcome", if (adjust) "treatment", "instrument", "covariates")
   # A column that only the data had to have may be absent here.
   roles$covariates$removed <- NULL
   read <- function() {
     frame <- read_matching_frame(roles[needed], holdout, envs[needed], args$search$missing, threads)
+    values_of <- function(role) read_numbers(frame, names(roles[[role]]$variables), role)$values
     list(
-      y = read_numbers(frame, names(roles$outcome$variables), "outcome")$values,
+      y = values_of("outcome"), d = if (adjust) values_of("treatment") else integer(frame$n),
       z = read_instrument(frame, names(roles$instrument$variables))$values,
       covariates = matching_covariates(frame, roles$covariates)$columns
     )

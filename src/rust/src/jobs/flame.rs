@@ -26,16 +26,16 @@ pub fn groups(args: &Args, session: &Session) -> Result<Record> {
     let rules = Rules {
         binnings: binnings(args)?,
         missing: missing(search)?,
+        adjust_error: search.flag("adjust_pe")?,
         drop_unmixed: search.flag("drop_unmixed")?,
         search: options(search)?,
     };
-    let treatment = args.column("d")?;
     let passes = match rules.search.algorithm {
         Algorithm::Flame => data.covariates.len(),
         Algorithm::Dame { .. } => data.covariates.len().pow(2),
     };
-    let matching = session.run(CELL_COST * treatment.len() * passes, |control| {
-        flame::match_rows(&data, treatment, &holdout, &rules, control)
+    let matching = session.run(CELL_COST * data.outcome.len() * passes, |control| {
+        flame::match_rows(&data, &holdout, &rules, control)
     })?;
     let mut groups_by_step = vec![0; matching.path.steps.len()];
     for &step in &matching.group_steps {
@@ -101,6 +101,7 @@ fn rows(args: &Args) -> Result<Rows<'_>> {
     Ok(Rows {
         covariates: args.columns("covariates")?,
         outcome: args.column("y")?,
+        treatment: args.column("d")?,
         instrument: args.column("z")?,
     })
 }

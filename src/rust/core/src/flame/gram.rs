@@ -1,29 +1,32 @@
 //! One arm of the holdout, reduced to the cross-products that every ridge regression needs.
 //!
-//! The columns are the outcome, the intercept, and a dummy for each level but a covariate's
-//! commonest. The covariate with the most levels, if they are many, is kept apart: its own
-//! cross-products are diagonal, so its levels cost time and memory in proportion to their number.
+//! The columns are the outcome, the treatment, the intercept, and a dummy for each level but a
+//! covariate's commonest. The covariate with the most levels, if they are many, is kept apart: its
+//! own cross-products are diagonal, so its levels cost only in proportion to their number.
 
 use std::ops::Range;
 
 use super::Keys;
+use crate::design::{Covariance, Pair};
 use crate::{Control, Error, Result, memory};
 
 pub(super) const OUTCOME: usize = 0;
-pub(super) const INTERCEPT: usize = 1;
+pub(super) const TREATMENT: usize = 1;
+pub(super) const INTERCEPT: usize = 2;
 /// Marks a level that has no column. No level has the outcome's.
 const NO_COLUMN: usize = OUTCOME;
 const APART_FROM_LEVELS: usize = 32;
 const MAX_DUMMIES: usize = 2_500;
 
-/// Some units' count, and their outcomes' sum and sum of squares.
+/// Some units' count, and the sums and sums of squares of their outcome and treatment.
 ///
-/// Outcomes may be on any scale, and are measured from one origin near their mean.
+/// Each may be on any scale, and is measured from one origin near its mean over both arms. A
+/// treatment that is 0 throughout leaves the outcome unadjusted.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Totals {
     pub units: f64,
-    pub sum: f64,
-    pub squares: f64,
+    pub sum: Pair,
+    pub squares: Covariance,
 }
 
 /// The units that have the key at place `pattern`.
@@ -37,7 +40,7 @@ pub struct PatternTotal {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct LevelTotal {
     pub units: f64,
-    pub sum: f64,
+    pub sum: Pair,
 }
 
 /// The units at a level of each of two different covariates.
@@ -172,7 +175,8 @@ impl Gram {
             apart_products: memory::filled(0.0, apart_levels * width, what)?,
             places: Vec::new(),
         };
-        gram.products[..3].copy_from_slice(&[totals.squares, totals.sum, totals.units]);
+        let (Pair { y, d }, Covariance { yy, yd, dd }) = (totals.sum, totals.squares);
+        gram.products[..6].copy_from_slice(&[yy, yd, dd, y, d, totals.units]);
         for (levels, seen) in levels.iter().zip(&seen) {
             gram.add_covariate(levels, seen);
         }
@@ -181,20 +185,19 @@ impl Gram {
 
     fn add_covariate(&mut self, levels: &[LevelTotal], seen: &[usize]) {
         let covariate = self.places.len();
+        let leading = |k: usize| [levels[k].sum.y, levels[k].sum.d, levels[k].units];
         let mut places = vec![NO_COLUMN; levels.len()];
         if self.apart == Some(covariate) {
             for (row, &level) in seen.iter().enumerate() {
                 places[level] = row;
-                self.apart_products[row * self.width + OUTCOME] = levels[level].sum;
-                self.apart_products[row * self.width + INTERCEPT] = levels[level].units;
+                self.apart_products[row * self.width..][..3].copy_from_slice(&leading(level));
             }
         } else {
             let commonest = seen.iter().max_by_key(|&&level| levels[level].units as u64);
             let others = seen.iter().filter(|&level| Some(level) != commonest);
             for (&level, column) in others.zip(self.columns[covariate].clone()) {
                 places[level] = column;
-                self.products[triangle_place(column, OUTCOME)] = levels[level].sum;
-                self.products[triangle_place(column, INTERCEPT)] = levels[level].units;
+                self.products[triangle_place(column, 0)..][..3].copy_from_slice(&leading(level));
                 self.products[triangle_place(column, column)] = levels[level].units;
             }
         }

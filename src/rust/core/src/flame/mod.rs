@@ -10,6 +10,7 @@ mod coding;
 mod dame;
 mod gram;
 mod greedy;
+mod holdout;
 mod keys;
 mod memory_pool;
 mod nearest;
@@ -20,6 +21,9 @@ mod rows;
 mod search;
 mod sieve;
 mod sorted_rows;
+mod sweep;
+#[cfg(test)]
+mod tests;
 
 pub use coding::{Binning, Coded};
 pub use gram::{Gram, LevelTotal, PairTotal, PatternTotal, Totals};
@@ -27,6 +31,7 @@ pub use keys::{Keys, Missing};
 pub use memory_pool::{Groups, MemoryPool};
 pub use nearest::{Nearest, Optima, nearest_matches};
 pub use pool::{CovariateSet, Pool, Units};
+pub use redundant::redundant_covariates;
 pub use ridge::Ridge;
 pub use rows::{Holdout, Matching, Rows, Rules, match_rows};
 pub use search::{Algorithm, Options, Path, Ranking, Step, Stop, search};

@@ -11,7 +11,7 @@ const UNSEEN: u32 = u32::MAX;
 ///
 /// Two columns split the rows alike just when they are equal after numbering each one's levels in
 /// the order met. Most pairs differ within the first block of rows, and are read no further.
-pub(super) fn redundant_covariates(
+pub fn redundant_covariates(
     covariates: &[Coded],
     exact: &CovariateSet,
     missing: Missing,

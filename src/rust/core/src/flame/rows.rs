@@ -1,13 +1,12 @@
 //! FLAME-IV from columns in memory to each row's group.
 
-use rand::RngExt;
 use rayon::prelude::*;
 
-use super::redundant::redundant_covariates;
-use super::sorted_rows::{Member, SortedRows};
+use super::holdout::{draw, learn, learn_from_given};
+use super::sorted_rows::SortedRows;
 use super::{
-    Binning, Coded, Gram, Groups, Keys, MemoryPool, Missing, Options, Path, PatternTotal, Ranking,
-    Ridge, Totals, search,
+    Binning, Coded, Groups, Keys, MemoryPool, Missing, Options, Path, Ranking,
+    redundant_covariates, search,
 };
 use crate::column::MISSING_INTEGER;
 use crate::{Column, Control, Result, Seed, memory};
@@ -17,6 +16,7 @@ use crate::{Column, Control, Result, Seed, memory};
 pub struct Rows<'a> {
     pub covariates: Vec<Column<'a>>,
     pub outcome: Column<'a>,
+    pub treatment: Column<'a>,
     /// 0 or 1.
     pub instrument: Column<'a>,
 }
@@ -39,6 +39,8 @@ pub struct Rules {
     /// One for each covariate.
     pub binnings: Vec<Binning>,
     pub missing: Missing,
+    /// Whether PE is that of the outcome less the treatment's part.
+    pub adjust_error: bool,
     /// Whether to discard the groups in which the treatment does not vary.
     pub drop_unmixed: bool,
     /// Where importance is learned, the covariates to ignore are found from the rows.
@@ -59,7 +61,6 @@ pub struct Matching<'a> {
 
 pub fn match_rows<'a>(
     rows: &Rows<'a>,
-    treatment: Column,
     holdout: &Holdout,
     rules: &Rules,
     control: &Control,
@@ -68,7 +69,7 @@ pub fn match_rows<'a>(
     let row_keys = Keys::pack(&covariates, rules.missing, control)?;
     let mut sorted = SortedRows::new(&row_keys, rows.instrument, control)?;
     if let Holdout::Drawn { rows: count, seed } = *holdout {
-        draw_holdout(&mut sorted, rows, treatment, count, seed)?;
+        draw(&mut sorted, rows, count, seed)?;
     }
     control.check()?;
     let (keys, units) = sorted.patterns(&row_keys)?;
@@ -76,15 +77,14 @@ pub fn match_rows<'a>(
     let mut held_out = Vec::new();
     let ranking = match holdout {
         Holdout::Weights(weights) => Ranking::Fixed(weights.clone()),
-        Holdout::Given(given) => learn_from_given(given, &covariates, control)?,
+        Holdout::Given(given) => learn_from_given(given, &covariates, rules.adjust_error, control)?,
         Holdout::Drawn { .. } => {
-            let (patterns, drawn): (Vec<usize>, _) = (sorted.members())
+            let drawn: Vec<(u32, u32)> = (sorted.members())
                 .filter(|(_, member)| member.is_held_out)
-                .map(|(pattern, member)| (pattern, member.row))
-                .unzip();
-            held_out = drawn;
-            let units = |place: usize| (patterns[place], held_out[place] as usize);
-            learn(&keys, rows, patterns.len(), units, control)?
+                .map(|(pattern, member)| (pattern as u32, member.row))
+                .collect();
+            held_out.extend(drawn.iter().map(|&(_, row)| row));
+            learn(&keys, rows, &drawn, rules.adjust_error, control)?
         }
     };
     let mut options = rules.search.clone();
@@ -107,7 +107,7 @@ pub fn match_rows<'a>(
         unmixed_groups: 0,
     };
     if rules.drop_unmixed {
-        matching.drop_unmixed(treatment)?;
+        matching.drop_unmixed(rows.treatment)?;
     }
     Ok(matching)
 }
@@ -120,90 +120,6 @@ pub(super) fn code<'a>(
     (columns.par_iter().zip(binnings))
         .map(|(&column, binning)| Coded::new(column, binning, control))
         .collect()
-}
-
-fn draw_holdout(
-    sorted: &mut SortedRows,
-    rows: &Rows,
-    treatment: Column,
-    count: usize,
-    seed: Seed,
-) -> Result<()> {
-    let total = rows.outcome.len();
-    // Floyd's sampling without replacement.
-    let mut chosen = memory::filled(false, total, "the holdout")?;
-    let mut random = seed.stream(0);
-    for last in total.saturating_sub(count)..total {
-        let place = random.random_range(0..=last);
-        let fresh = if chosen[place] { last } else { place };
-        chosen[fresh] = true;
-    }
-    // The larger arm comes first, whichever value of the instrument it has.
-    let encouraged = (0..total).into_par_iter();
-    let encouraged = encouraged.filter(|&row| rows.instrument.get(row) != 0.0);
-    let larger_arm = u8::from(2 * encouraged.count() > total);
-    sorted.hold_out(&chosen, |left: &Member, right: &Member| {
-        let by = |column: Column| {
-            let [left, right] = [left, right].map(|member| column.get(member.row as usize) + 0.0);
-            left.total_cmp(&right)
-        };
-        (by(rows.outcome).then_with(|| by(treatment)))
-            .then((left.arm ^ larger_arm).cmp(&(right.arm ^ larger_arm)))
-    });
-    Ok(())
-}
-
-/// The holdout takes the data's bins, but has its own levels: the data may lack some of them.
-fn learn_from_given(given: &Rows, covariates: &[Coded], control: &Control) -> Result<Ranking> {
-    let binnings: Vec<Binning> = (covariates.iter().map(Coded::breaks))
-        .map(|breaks| breaks.map_or(Binning::Never, |breaks| Binning::Breaks(breaks.to_vec())))
-        .collect();
-    let coded = code(&given.covariates, &binnings, control)?;
-    let keys = Keys::pack(&coded, Missing::Level, control)?;
-    learn(&keys, given, keys.len(), |row| (row, row), control)
-}
-
-/// `unit` gives the key and the row of each of `count` units.
-fn learn(
-    keys: &Keys,
-    rows: &Rows,
-    count: usize,
-    unit: impl Fn(usize) -> (usize, usize) + Sync,
-    control: &Control,
-) -> Result<Ranking> {
-    memory::ensure_available(128 * count, "the holdout")?;
-    let mut outcomes: Vec<f64> = (0..count)
-        .into_par_iter()
-        .map(|place| rows.outcome.get(unit(place).1))
-        .collect();
-    centre_and_shrink(&mut outcomes);
-    let gram = |arm: bool| {
-        let patterns: Vec<PatternTotal> = (outcomes.iter().enumerate())
-            .filter(|&(place, _)| (rows.instrument.get(unit(place).1) != 0.0) == arm)
-            .map(|(place, &outcome)| PatternTotal {
-                pattern: unit(place).0,
-                totals: Totals {
-                    units: 1.0,
-                    sum: outcome,
-                    squares: outcome * outcome,
-                },
-            })
-            .collect();
-        Gram::from_patterns(keys, &patterns, control)
-    };
-    let (zero, one) = rayon::join(|| gram(false), || gram(true));
-    let ridge = Ridge::new(&[zero?, one?], control)?;
-    Ok(Ranking::Learned(Box::new(ridge)))
-}
-
-/// Brings values near 0 and to a size near 1, so that their squares lose nothing.
-fn centre_and_shrink(values: &mut [f64]) {
-    let origin = values.first().copied().unwrap_or_default();
-    values.iter_mut().for_each(|x| *x = *x / 2.0 - origin / 2.0);
-    let reach = (values.iter()).fold(f64::MIN_POSITIVE, |reach, x| reach.max(x.abs()));
-    values.iter_mut().for_each(|x| *x /= reach);
-    let mean = values.iter().sum::<f64>() / values.len() as f64;
-    values.iter_mut().for_each(|x| *x -= mean);
 }
 
 impl Matching<'_> {

@@ -75,8 +75,11 @@ pub fn search(
 ) -> Result<Path> {
     let mut all = options.ignored.clone();
     all.toggle_range(..);
-    let (error, weak_holdout) = match &ranking {
-        Ranking::Learned(ridge) => (Some(ridge.error(&all, control)?), ridge.is_weak()),
+    let (error, weak_holdout) = match &mut ranking {
+        Ranking::Learned(ridge) => {
+            ridge.start(&all, control)?;
+            (Some(ridge.error(&all, control)?), ridge.is_weak())
+        }
         Ranking::Fixed(_) => (None, false),
     };
     let mut state = Search {
