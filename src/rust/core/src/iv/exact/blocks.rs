@@ -131,25 +131,30 @@ impl Frame {
         error.y += origin.abs() * error.d;
         let residual = mean_squares(blocks).yy.sqrt();
         let outcome_varies = residual > 2.0 * error.y;
-        // What does not vary becomes exactly zero, and any positive scale will do for it.
-        let scale_of = |varies: bool, spread: f64, otherwise: f64| match varies {
-            true => (spread, 1.0 / spread),
-            false if otherwise > 0.0 => (otherwise, 0.0),
-            false => (1.0, 0.0),
+        // What does not vary becomes exactly zero. A perfect fit keeps the outcome's scale, which
+        // says how well its slope is known; that of a constant outcome is exactly 0.
+        let scale_y = if outcome_varies { residual } else { spread.y };
+        let factor_y = if outcome_varies { 1.0 / residual } else { 0.0 };
+        let factor_d = if treatment_varies {
+            1.0 / spread.d
+        } else {
+            0.0
         };
-        let (scale_y, factor_y) = scale_of(outcome_varies, residual, spread.y);
-        let (scale_d, factor_d) = scale_of(treatment_varies, spread.d, 0.0);
         for block in blocks.iter_mut() {
             block.mean.y *= factor_y;
             block.mean.d *= factor_d;
         }
         let error = Pair {
-            y: (error.y / scale_y).min(if outcome_varies { 1.0 } else { 1e-6 }),
+            y: if outcome_varies {
+                error.y * factor_y
+            } else {
+                (error.y / scale_y).min(1e-6)
+            },
             d: error.d * factor_d,
         };
         Self {
             origin,
-            unit: scale_y / scale_d,
+            unit: scale_y * factor_d,
             error,
         }
     }

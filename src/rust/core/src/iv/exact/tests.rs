@@ -166,6 +166,7 @@ fn degenerate_data_give_the_right_set() {
     assert_eq!(set(&trial), crate::iv::ConfidenceSet::interval(0.3, 0.3));
     trial.y.fill(0.1);
     assert_eq!(set(&trial), crate::iv::ConfidenceSet::interval(0.0, 0.0));
+    assert!(test(&trial, 1000).curve.p_value(1e-30) < 0.05);
     trial.d.fill(0.7);
     assert_eq!(set(&trial), crate::iv::ConfidenceSet::real_line());
     trial.y = trial.z.iter().map(|&z| f64::from(z)).collect();
