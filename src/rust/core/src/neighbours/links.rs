@@ -7,17 +7,20 @@ use rayon::prelude::*;
 
 use super::candidates::{Candidates, Rule};
 use super::cloud::Cloud;
-use super::search::{Descent, sweep};
+use super::descent::Descent;
+use super::sweep::Sweep;
 use crate::{Control, Error, Result, memory};
 
 /// The most pairs of distinct points that one search may link: 2 GB of them.
 pub const MAX_PAIRS: usize = 500_000_000;
 const CHUNK_QUERIES: usize = 256;
 /// The queries that share one sweep.
-const BLOCK_QUERIES: usize = 32;
+const BLOCK_QUERIES: usize = 64;
 const PROBES: usize = 16;
 /// A leaf costs about this many times more in a descent than in a sweep.
-const DESCENT_COST: usize = 3;
+const DESCENT_COST: usize = 6;
+/// In leaves: a sweep measures many exactly before its bound is tight.
+const SWEEP_OVERHEAD: usize = 100;
 const WHAT: &str = "the lists of matches";
 
 pub struct Links {
@@ -48,14 +51,17 @@ impl Links {
             rule,
             control,
         };
-        let sweeps = search.tree_is_useless()?;
+        let sweep = search
+            .tree_is_useless()?
+            .then(|| Sweep::new(&donors.tree, &queries.tree, control))
+            .transpose()?;
         let pairs = AtomicUsize::new(0);
         let chunks = (0..points.div_ceil(CHUNK_QUERIES))
             .into_par_iter()
             .map(|index| {
                 let range = index * CHUNK_QUERIES..points.min((index + 1) * CHUNK_QUERIES);
-                let chunk = if sweeps {
-                    search.by_sweeps(range.clone())
+                let chunk = if let Some(sweep) = &sweep {
+                    search.by_sweeps(sweep, range.clone())
                 } else {
                     search.by_descents(range.clone())
                 }?;
@@ -132,7 +138,7 @@ impl Search<'_> {
             queries.read((2 * probe + 1) * queries.points / (2 * probes), &mut query);
             descent.search(&query, &mut self.candidates());
         }
-        Ok(DESCENT_COST * descent.leaves_read > probes * donors.leaves())
+        Ok(DESCENT_COST * descent.leaves_read > probes * (donors.leaves() + SWEEP_OVERHEAD))
     }
 
     fn by_descents(&self, points: Range<usize>) -> Result<Chunk> {
@@ -151,7 +157,7 @@ impl Search<'_> {
         Ok(chunk.trimmed())
     }
 
-    fn by_sweeps(&self, points: Range<usize>) -> Result<Chunk> {
+    fn by_sweeps(&self, sweep: &Sweep, points: Range<usize>) -> Result<Chunk> {
         let (mut chunk, dimension) = (Chunk::default(), self.queries.tree.dimension);
         let mut found: Vec<_> = (0..BLOCK_QUERIES).map(|_| self.candidates()).collect();
         let mut block = vec![0.0; BLOCK_QUERIES * dimension];
@@ -160,7 +166,7 @@ impl Search<'_> {
             for (point, query) in (start..points.end).zip(block.chunks_exact_mut(dimension)) {
                 self.queries.tree.read(point, query);
             }
-            sweep(&self.donors.tree, &block, found, self.control)?;
+            sweep.search(&block, found, self.control)?;
             found.iter_mut().try_for_each(|found| chunk.push(found))?;
         }
         Ok(chunk.trimmed())

@@ -8,8 +8,9 @@
 
 mod candidates;
 mod cloud;
+mod descent;
 mod links;
-mod search;
+mod sweep;
 mod tree;
 
 pub use candidates::Rule;

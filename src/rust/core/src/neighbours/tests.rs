@@ -80,6 +80,46 @@ proptest! {
 }
 
 #[test]
+fn the_sweep_finds_what_the_descent_does_at_any_scale() {
+    let control = Control::default();
+    // The last cases hide all other distances beneath the rounding of one far point.
+    let cases = [
+        (1.0, 0.0, 1.0),
+        (1e50, 0.0, 1.0),
+        (1e-50, 0.0, 1.0),
+        (1.0, 1e9, 1.0),
+        (1.0, 0.0, 1e5),
+        (1.0, 0.0, 1e25),
+    ];
+    for (seed, (scale, offset, outlier)) in (0..).zip(cases) {
+        for (dimension, levels) in [(1, 0), (3, 7), (30, 0), (30, 2)] {
+            let place = |units, seed| -> Vec<f64> {
+                let values = draw(units, dimension, levels, seed).into_iter();
+                values.map(|value| value * scale + offset).collect()
+            };
+            let (from, mut to) = (place(37, seed), place(900, !seed));
+            to[0] = (to[0] + scale) * outlier;
+            let (queries, donors) = (cloud(&from, dimension), cloud(&to, dimension));
+            let start = || candidates::Candidates::new(Rule::nearest(4), &donors.groups.counts);
+            let mut found: Vec<_> = (0..37).map(|_| start()).collect();
+            let sweep = sweep::Sweep::new(&donors.tree, &queries.tree, &control).unwrap();
+            sweep.search(&from, &mut found, &control).unwrap();
+            for (query, swept) in from.chunks(dimension).zip(&mut found) {
+                let mut descended = start();
+                descent::Descent::new(&donors.tree).search(query, &mut descended);
+                let lists = [swept, &mut descended].map(|found| {
+                    let mut list = Vec::new();
+                    found.finish(&mut list);
+                    list.sort_unstable();
+                    list
+                });
+                assert_eq!(lists[0], lists[1]);
+            }
+        }
+    }
+}
+
+#[test]
 fn equal_units_get_different_neighbours() {
     let lists = k_nearest(&[], 4, 0, 2, &Control::default()).unwrap();
     assert_eq!(lists, [[1, 2], [2, 3], [3, 0], [0, 1]]);

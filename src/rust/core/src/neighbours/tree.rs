@@ -6,7 +6,7 @@
 use crate::{Control, Result, memory};
 
 /// The points in a leaf.
-pub const LANES: usize = 16;
+pub const LANES: usize = 32;
 /// One coordinate of all the points in a leaf.
 pub type Lanes = [f64; LANES];
 

@@ -102,10 +102,9 @@ impl Matching {
         let arm_weights = both(|arm| first.spread_ones(arm))?;
         drop(first);
         let stage = |depth| {
-            let cells: Vec<Cell> = Cell::at_depth(depth).collect();
-            cells
-                .par_iter()
-                .map(|&cell| matcher.pair(cell, control))
+            // One cell at a time, which halves the memory that trees take.
+            Cell::at_depth(depth)
+                .map(|cell| matcher.pair(cell, control))
                 .collect()
         };
         let later = (1..study.stages()).map(stage).collect::<Result<_>>()?;

@@ -22,6 +22,11 @@ pub fn tabulate(count: usize, value: impl Fn(usize) -> f64 + Sync) -> Result<Vec
     Ok(values)
 }
 
+/// Filled by all threads, since the first touch of fresh memory is slow.
+pub fn zeros(count: usize) -> Result<Vec<f64>> {
+    tabulate(count, |_| 0.0)
+}
+
 pub fn sum(count: usize, value: impl Fn(usize) -> f64 + Sync) -> f64 {
     let parts: Vec<f64> = chunks(0..count)
         .map(|chunk| chunk.map(&value).sum())

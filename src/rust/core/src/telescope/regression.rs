@@ -8,7 +8,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::WHAT;
-use super::parallel::{CHUNK_UNITS, chunks, sum};
+use super::parallel::{CHUNK_UNITS, chunks, sum, zeros};
 use crate::basis::{Basis, Rows};
 use crate::{Column, Control, Result, memory};
 
@@ -57,7 +57,7 @@ impl<'a> Regression<'a> {
         fitted.extend(donors.clone().map(|place| place as u32));
         let basis = Basis::fit(&columns, Rows::Only(&fitted), control)?;
         let rank = basis.rank();
-        let mut table = memory::filled(0.0, rank * rows.len(), WHAT)?;
+        let mut table = zeros(rank * rows.len())?;
         let blocks = table.par_chunks_mut(CHUNK_UNITS * rank.max(1));
         blocks
             .zip(chunks(0..rows.len()))
@@ -170,7 +170,7 @@ impl<'a> Regression<'a> {
         places: Range<usize>,
         value: impl Fn(usize, &[f64]) -> f64 + Sync,
     ) -> Result<Vec<f64>> {
-        let mut values = memory::filled(0.0, places.len(), WHAT)?;
+        let mut values = zeros(places.len())?;
         let blocks = values.par_chunks_mut(CHUNK_UNITS).zip(chunks(places));
         blocks.try_for_each(|(block, chunk)| {
             let start = chunk.start;

@@ -1,15 +1,10 @@
-//! Two ways to meet every possible neighbour: down the tree, or across all its leaves.
-//!
-//! Each lane adds its squares in the order of the axes, with no fused operations, so distances
-//! are the same on every CPU and by either way.
+//! The search for one query at a time, down the tree, skipping boxes that are out of reach.
 
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 
 use super::candidates::Candidates;
 use super::tree::{LANES, Lanes, Tree};
-use crate::{Control, Result};
 
-/// The search for one query at a time, skipping boxes that are out of reach.
 pub struct Descent<'a> {
     tree: &'a Tree,
     arch: Arch,
@@ -45,11 +40,7 @@ impl<'a> Descent<'a> {
     ) {
         if leaves == 1 {
             self.leaves_read += 1;
-            let leaf = self.tree.leaf(first);
-            return self.arch.dispatch(
-                #[inline(always)]
-                || found.offer(first, &distances(leaf, query)),
-            );
+            return measure(self.arch, self.tree, first, query, found);
         }
         let half = leaves / 2;
         let split = self.tree.splits[first + half - 1];
@@ -72,33 +63,39 @@ impl<'a> Descent<'a> {
     }
 }
 
-/// The search for a block of queries across all leaves, each of which is read from memory once.
-///
-/// With many covariates a descent reads most leaves anyway, and waits for each of them.
-pub fn sweep(
-    tree: &Tree,
-    queries: &[f64],
-    found: &mut [Candidates],
-    control: &Control,
-) -> Result<()> {
-    Arch::new().dispatch(
-        #[inline(always)]
-        || {
-            for (number, leaf) in tree.lanes.chunks_exact(tree.dimension).enumerate() {
-                if number % 64 == 0 {
-                    control.check()?;
-                }
-                for (query, found) in queries.chunks_exact(tree.dimension).zip(&mut *found) {
-                    found.offer(number, &distances(leaf, query));
-                }
-            }
-            Ok(())
-        },
-    )
+/// Offers all points of a leaf.
+#[inline]
+pub fn measure(arch: Arch, tree: &Tree, leaf: usize, query: &[f64], found: &mut Candidates) {
+    arch.dispatch(Measure {
+        tree,
+        leaf,
+        query,
+        found,
+    });
 }
 
+/// Not a closure: its call may stay outside the dispatched function, without the wider vectors.
+struct Measure<'a, 'b> {
+    tree: &'a Tree,
+    leaf: usize,
+    query: &'a [f64],
+    found: &'a mut Candidates<'b>,
+}
+
+impl WithSimd for Measure<'_, '_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, _: S) {
+        self.found
+            .offer(self.leaf, &distances(self.tree.leaf(self.leaf), self.query));
+    }
+}
+
+/// Each lane adds its squares in the order of the axes, with no fused operations, so distances are
+/// the same on every CPU.
 #[inline(always)]
-fn distances(leaf: &[Lanes], query: &[f64]) -> Lanes {
+pub fn distances(leaf: &[Lanes], query: &[f64]) -> Lanes {
     let mut sums = [0.0; LANES];
     for (lanes, position) in leaf.iter().zip(query) {
         for (sum, coordinate) in sums.iter_mut().zip(lanes) {
