@@ -29,7 +29,7 @@ plot.almostexact_telescope <- function(x, type = "estimates", ...) {
     balance = {
       table <- balance(x)
       table$stage <- stage_titles(table$stage, details$study)
-      plot_balance(table)
+      plot_balance(table) + ggplot2::theme(panel.spacing.x = ggplot2::unit(1.5, "lines"))
     },
     matches = plot_match_counts(details)
   )
@@ -85,7 +85,9 @@ plot_match_counts <- function(details) {
     ggplot2::geom_histogram(binwidth = width, boundary = -0.5, fill = plot_colours[1]) +
     ggplot2::geom_rug(data = unique(counts), colour = plot_colours[2]) +
     ggplot2::facet_grid(level ~ stage) +
-    ggplot2::labs(x = "Times used as a match", y = "Units") +
+    ggplot2::labs(
+      x = "Times used as a match", y = "Units", caption = "Ticks mark every count that occurs."
+    ) +
     plot_theme()
 }
 

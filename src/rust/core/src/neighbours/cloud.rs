@@ -62,9 +62,11 @@ impl Cloud {
         // With no coordinates, all units sit at the origin of a line.
         let width = dimension.max(1);
         let mut coordinates = memory::filled(0.0, units * width, WHAT)?;
-        let chunks = coordinates.par_chunks_mut(CHUNK_UNITS * width).enumerate();
+        // Whitening a unit takes time in the square of the dimension.
+        let height = ((1 << 26) / (width * width)).clamp(1, CHUNK_UNITS);
+        let chunks = coordinates.par_chunks_mut(height * width).enumerate();
         chunks.try_for_each(|(chunk, block)| {
-            let (start, count) = (chunk * CHUNK_UNITS, block.len() / width);
+            let (start, count) = (chunk * height, block.len() / width);
             locate(start..start + count, &mut block[..count * dimension]);
             control.check()
         })?;

@@ -30,7 +30,9 @@ pub struct Links {
 /// The lists of [`CHUNK_QUERIES`] queries, end to end.
 #[derive(Default)]
 struct Chunk {
+    /// Empty when all lists are `stride` long, as they are without ties.
     ends: Vec<u32>,
+    stride: usize,
     neighbours: Vec<u32>,
 }
 
@@ -79,6 +81,9 @@ impl Links {
     #[inline]
     pub fn of(&self, point: usize) -> &[u32] {
         let (chunk, place) = (&self.chunks[point / CHUNK_QUERIES], point % CHUNK_QUERIES);
+        if chunk.ends.is_empty() {
+            return &chunk.neighbours[place * chunk.stride..][..chunk.stride];
+        }
         let start = place.checked_sub(1).map_or(0, |before| chunk.ends[before]);
         &chunk.neighbours[start as usize..chunk.ends[place] as usize]
     }
@@ -98,6 +103,13 @@ impl Chunk {
     }
 
     fn trimmed(mut self) -> Self {
+        self.stride = self.neighbours.len() / self.ends.len();
+        if (1..)
+            .zip(&self.ends)
+            .all(|(lists, &end)| end as usize == lists * self.stride)
+        {
+            self.ends = Vec::new();
+        }
         self.neighbours.shrink_to_fit();
         self
     }

@@ -35,6 +35,7 @@ pub struct Tree {
 
 /// A point's number, and its coordinate on the axis being split.
 #[derive(Clone, Copy)]
+#[repr(C, packed(4))]
 struct Keyed {
     key: f64,
     point: u32,
@@ -111,7 +112,7 @@ impl Builder<'_> {
         }
         let leaves = splits.len() + 1;
         let (half, is_large) = (leaves / 2, keyed.len() >= PARALLEL_POINTS);
-        keyed.select_nth_unstable_by(half * LANES, |a, b| a.key.total_cmp(&b.key));
+        keyed.select_nth_unstable_by(half * LANES, |a, b| { a.key }.total_cmp(&{ b.key }));
         let (left, right) = keyed.split_at_mut(half * LANES);
         splits[half - 1] = Split {
             axis,

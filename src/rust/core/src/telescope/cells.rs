@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
+use super::parallel::CHUNK_UNITS;
 use super::{Study, WHAT};
 use crate::{Result, memory};
 
@@ -36,20 +39,26 @@ pub struct Cells {
 }
 
 impl Cells {
-    pub fn new(study: &Study, keep: impl Fn(usize) -> bool) -> Result<Self> {
-        let kept = || (0..study.units()).filter(|&row| keep(row));
-        let mut starts = vec![0; 2 * study.histories() + 1];
-        kept().for_each(|row| starts[study.path(row) + 1] += 1);
+    pub fn new(study: &Study, keep: impl Fn(usize) -> bool + Sync) -> Result<Self> {
+        // Rows that are left out take the path after the last, and are cut off at the end.
+        let left_out = 2 * study.histories();
+        let path = |row| if keep(row) { study.path(row) } else { left_out } as u16;
+        let mut paths = memory::with_capacity(study.units(), WHAT)?;
+        let all = (0..study.units()).into_par_iter().with_min_len(CHUNK_UNITS);
+        all.map(path).collect_into_vec(&mut paths);
+        let mut starts = vec![0; left_out + 2];
+        for &path in &paths {
+            starts[usize::from(path) + 1] += 1;
+        }
         for path in 1..starts.len() {
             starts[path] += starts[path - 1];
         }
-        let mut rows = memory::filled(0, starts[starts.len() - 1], WHAT)?;
-        let mut next = starts.clone();
-        for row in kept() {
-            let place = &mut next[study.path(row)];
-            rows[*place] = row as u32;
-            *place += 1;
+        let (mut rows, mut next) = (memory::filled(0, paths.len(), WHAT)?, starts.clone());
+        for (row, &path) in (0..).zip(&paths) {
+            rows[next[usize::from(path)]] = row;
+            next[usize::from(path)] += 1;
         }
+        rows.truncate(starts[left_out]);
         Ok(Self {
             rows,
             starts,

@@ -209,7 +209,9 @@ impl<'a> Estimator<'a> {
         effect.largest_share[arm] = weights.iter().copied().fold(0.0, f64::max) / total;
 
         let mut fitted: Option<Vec<f64>> = None;
-        for step in later.iter().rev().chain([first]) {
+        // Each later step is dropped as soon as it is done with.
+        for step in later.into_iter().rev().map(Some).chain([None]) {
+            let step = step.as_ref().unwrap_or(first);
             let rows = matching.cells.rows(step.cell);
             let fit = match (&step.regression, learner) {
                 (Some(regression), _) => regression.predict(&imputed)?,

@@ -12,6 +12,8 @@ use super::parallel::{CHUNK_UNITS, chunks, sum, zeros};
 use crate::basis::{Basis, Rows};
 use crate::{Column, Control, Result, memory};
 
+const MAX_SPANS: usize = 64;
+
 pub struct Regression<'a> {
     source: Source<'a>,
     rows: &'a [u32],
@@ -149,13 +151,17 @@ impl<'a> Regression<'a> {
         width: usize,
         add: impl Fn(usize, &[f64], &mut [f64]) + Sync,
     ) -> Result<Vec<f64>> {
-        let part = |chunk| {
+        // Few spans, since each holds totals of its own.
+        let span = places.len().div_ceil(MAX_SPANS).max(CHUNK_UNITS);
+        let part = |start: usize| {
             let mut totals = memory::filled(0.0, width, WHAT)?;
-            self.visit(chunk, |place, q| add(place, q, &mut totals))?;
+            let span = start..places.end.min(start + span);
+            self.visit(span, |place, q| add(place, q, &mut totals))?;
             Ok(totals)
         };
+        let parts = places.clone().into_par_iter().step_by(span).map(part);
         let mut totals = memory::filled(0.0, width, WHAT)?;
-        for part in chunks(places).map(part).collect::<Result<Vec<_>>>()? {
+        for part in parts.collect::<Result<Vec<_>>>()? {
             totals
                 .iter_mut()
                 .zip(part)
@@ -181,19 +187,24 @@ impl<'a> Regression<'a> {
 
     #[inline]
     fn visit(&self, places: Range<usize>, mut see: impl FnMut(usize, &[f64])) -> Result<()> {
-        match &self.source {
-            Source::Columns(basis) => {
-                let mut q = vec![0.0; self.rank];
-                for place in places {
-                    basis.coordinates(self.rows[place] as usize, &mut q);
-                    see(place, &q);
+        let mut q = vec![0.0; self.rank];
+        let between_checks = (1 << 24) / (self.rank * self.rank).max(1) + 1;
+        for start in places.clone().step_by(between_checks) {
+            let run = start..places.end.min(start + between_checks);
+            match &self.source {
+                Source::Columns(basis) => {
+                    for place in run {
+                        basis.coordinates(self.rows[place] as usize, &mut q);
+                        see(place, &q);
+                    }
+                }
+                Source::Table(table) => {
+                    run.for_each(|place| see(place, &table[place * self.rank..][..self.rank]));
                 }
             }
-            Source::Table(table) => {
-                places.for_each(|place| see(place, &table[place * self.rank..][..self.rank]));
-            }
+            self.control.check()?;
         }
-        self.control.check()
+        Ok(())
     }
 }
 
