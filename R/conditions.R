@@ -96,6 +96,7 @@ show_count <- function(count, noun = NULL, plural = paste0(noun, "s")) {
 #' @param known (character) The names that exist.
 #' @noRd
 suggest_name <- function(name, known) {
+  known <- as.character(known)
   known <- known[!is.na(known) & nzchar(known) & validEnc(known)]
   if (length(known) == 0 || !validEnc(name)) {
     return("")

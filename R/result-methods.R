@@ -6,7 +6,7 @@
 #' analysed: share `tidy(fit)` where the rows are confidential.
 #'
 #' Subsetting, binding or editing a result gives a plain data frame, so that no detail outlives
-#' the numbers it describes. Adding a column keeps the details.
+#' the numbers it describes. Adding a column, as in `fit$run <- 1`, keeps the details.
 #'
 #' @param x,object (result) A result of one of the package's estimators.
 #' @param parm (character or integer) The rows wanted; all by default.

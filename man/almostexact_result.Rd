@@ -56,7 +56,7 @@ analysed: share \code{tidy(fit)} where the rows are confidential.
 }
 \details{
 Subsetting, binding or editing a result gives a plain data frame, so that no detail outlives
-the numbers it describes. Adding a column keeps the details.
+the numbers it describes. Adding a column, as in \code{fit$run <- 1}, keeps the details.
 }
 \examples{
 fit <- iv_ci(died ~ received | assigned, vitamin_a, method = c("almost_exact", "delta"))

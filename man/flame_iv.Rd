@@ -26,6 +26,7 @@ flame_iv(
   draws = 10000,
   one_sided = FALSE,
   max_sets = 10000,
+  adjust_pe = TRUE,
   ...
 )
 
@@ -42,7 +43,7 @@ covariates to match on, and take the place of the default \code{covariates}.}
 \item{algorithm}{(string) \code{"flame"} or \code{"dame"}.}
 
 \item{holdout}{(number or data frame) The share of the rows that is set aside at random to learn
-PE, and not matched; or other rows with the same outcome, instrument and covariates.}
+PE, and not matched; or other rows with the same columns.}
 
 \item{C}{(number) How much matching more units counts against predicting the outcome.}
 
@@ -79,6 +80,8 @@ Hodges-Lehmann estimate. It applies to \code{"exact"} and \code{"almost_exact"}.
 treatment. The data cannot show this.}
 
 \item{max_sets}{(count) The most sets of covariates that DAME visits, up to 100,000.}
+
+\item{adjust_pe}{(flag) Whether PE is that of the outcome less the treatment's part.}
 
 \item{...}{Unused.}
 
@@ -128,11 +131,16 @@ It takes the lowest PE first. It finds closer matches, but \eqn{p} covariates ha
 \strong{BF}, the balancing factor, is the share of the unmatched units with instrument 1 that a step
 matches, plus the same for instrument 0.
 
-\strong{PE}, the prediction error, comes from the holdout. In each arm the outcome, scaled to unit
+\strong{PE}, the prediction error, comes from the holdout. In each arm a response, scaled to unit
 variance, is regressed on an indicator for each level of each covariate, with a ridge penalty of
 0.1. PE is the sum over the arms of the generalized cross-validation error
 \eqn{n \cdot RSS / (n - df)^2}. An arm with fewer than 10 residual degrees of freedom brings a
 warning. Covariates that are constant, or split the rows just as another does, are set aside.
+
+The response is \eqn{y - b d}, where \eqn{b} is the treatment's slope in the holdout, given the
+instrument and all covariates. Awan and others (2019) use \eqn{y} itself, as do
+\code{adjust_pe = FALSE} and a holdout without the treatment. A large effect of the treatment then
+hides the covariates' effects, and a small study may drop a confounder.
 
 The search stops when one arm is fully matched, when one covariate or only those in \code{exact} are
 left, or when the next step would raise PE more than \code{early_stop} above the lowest PE so far.

@@ -12,6 +12,7 @@ test_that("a name that cannot be found is named", {
   expect_input_error(value(quote(log(incme))), "`incme` is not in the data.*`income`")
   expect_input_error(value(quote(t)), "`t` is not in the data")
   expect_input_error(value(quote(log(age, "a"))), "Cannot compute `log\\(age, \"a\"\\)`")
+  expect_input_error(evaluate_variable(quote(age), NULL, baseenv()), "`age` is not in the data.$")
   names(data) <- c("age", "age")
   expect_input_error(value(quote(age)), "2 columns called `age`")
 })

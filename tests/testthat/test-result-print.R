@@ -1,0 +1,11 @@
+test_that("print and summary show the analysis, the table and the notes", {
+  trial <- rbind(vitamin_a, NA)
+  trial$assigned <- factor(trial$assigned, labels = c("usual", "vitamin"))
+  fit <- iv_ci(died ~ received | assigned, trial, level = 0.9)
+  expect_match(printed(fit), "^IV confidence sets: died ~ received \\| assigned")
+  expect_match(printed(fit), "Confidence level: 90%")
+  expect_match(printed(fit), "almost_exact -0.003228")
+  expect_match(printed(fit), "Left out 1 row with missing values")
+  expect_match(printed(fit), "read \"vitamin\" as 1")
+  expect_match(printed(summary(fit)), "Left out 1 row.*Overview: .*first_stage_t")
+})
