@@ -1,12 +1,26 @@
-# Lints all R code: the package, its tests and vignettes, and the scripts around it.
+# Lints the files given, or all R code: the package, its tests and vignettes, and the scripts.
 files <- list.files(
   c("R", "tests", "vignettes", "bench", "tools", "data-raw"), "[.](R|Rmd)$",
   recursive = TRUE, full.names = TRUE
 )
-# With the package and the tests' helpers in view, lintr can tell an undefined name.
+if (length(commandArgs(TRUE)) > 0) files <- commandArgs(TRUE)
+
+# lintr reads one file at a time, so it is shown the names that scripts share with one another.
 library(almostexact)
 library(testthat)
-invisible(source_test_helpers("tests/testthat", env = globalenv()))
+defined_names <- function(file) {
+  assignments <- Filter(function(line) is.call(line) && line[[1]] == "<-", as.list(parse(file)))
+  vapply(assignments, function(line) all.vars(line[[2]])[1], "")
+}
+shared <- c(
+  list.files(c("bench", "tools"), "[.]R$", recursive = TRUE, full.names = TRUE),
+  list.files("tests/testthat", "^helper", full.names = TRUE)
+)
+scripts <- attach(NULL, name = "scripts")
+for (name in unlist(lapply(shared, defined_names))) {
+  if (!exists(name)) assign(name, function(...) NULL, scripts)
+}
+
 lints <- parallel::mclapply(files, lintr::lint, mc.cores = 2)
 found <- Filter(length, lints)
 invisible(lapply(found, print))
