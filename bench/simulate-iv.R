@@ -4,42 +4,42 @@ library(almostexact)
 source("bench/measure.R")
 runs <- as.integer(c(commandArgs(TRUE), 5000)[1])
 set.seed(2018)
-
-rates <- c(0.019, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9)
 methods <- c("almost_exact", "exact", "bloom", "delta")
 
-one_run <- function(rate) {
-  trial <- sim_noncompliance(100, rate)
-  # Testing the true effect: a set covers it just when the p-value exceeds 0.05.
-  fit <- suppressWarnings(iv_ci(trial$y, trial$d, trial$z, methods, null = 1, draws = 999))
+#' Each method's coverage of the true effect, 1, and its length
+judge <- function(trial) {
+  fit <- suppressWarnings(iv_ci(trial$y, trial$d, trial$z, methods, draws = 999))
   pieces <- conf_set(fit)
-  covers <- pieces$method[pieces$conf.low <= 1 & 1 <= pieces$conf.high]
-  data.frame(
-    rate = rate, method = methods, covered = methods %in% covers,
-    length = ifelse(fit$shape == "empty", 0, fit$conf.high - fit$conf.low),
-    has_estimate = !is.na(fit$estimate)
-  )
+  covered <- methods %in% pieces$method[pieces$conf.low <= 1 & 1 <= pieces$conf.high]
+  length <- ifelse(fit$shape == "empty", 0, fit$conf.high - fit$conf.low)
+  # The paper's Bloom and delta intervals do not exist without a first stage; ours are the line.
+  undefined <- is.na(fit$estimate) & methods %in% c("bloom", "delta")
+  cbind(covered = covered & !undefined, length = replace(length, undefined, NA))
 }
 
-results <- do.call(rbind, lapply(rep(rates, each = runs), one_run))
-results$method <- factor(results$method, methods)
-
-by_method_and_rate <- function(values, summary, title, rows = TRUE) {
-  cells <- tapply(values[rows], results[rows, c("method", "rate")], summary)
-  colnames(cells) <- paste0(100 * rates, "%")
-  report(data.frame(method = methods, cells, check.names = FALSE), title)
+report_design <- function(name, settings, draw) {
+  results <- lapply(settings, function(setting) replicate(runs, judge(draw(setting))))
+  show <- function(title, column, summary) {
+    cells <- vapply(results, function(runs) apply(runs[, column, ], 1, summary), numeric(4))
+    report(data.frame(method = methods, cells, check.names = FALSE), paste0(name, ": ", title))
+  }
+  show("coverage", "covered", mean)
+  show("median length", "length", function(length) stats::median(length, na.rm = TRUE))
+  show("share unbounded", "length", function(length) mean(is.infinite(length)))
 }
 
-by_method_and_rate(results$covered, mean, "Table 1: coverage")
-by_method_and_rate(
-  results$covered & results$has_estimate, mean,
-  "Coverage, when a run without a first stage counts as a miss"
-)
-by_method_and_rate(
-  results$length, stats::median, "Table 2: median length, among runs with a first stage",
-  rows = results$has_estimate
-)
-by_method_and_rate(is.infinite(results$length), mean, "Share of unbounded sets")
+rates <- c(0.019, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9)
+names(rates) <- paste0(100 * rates, "%")
+report_design("Compliers drawn anew", rates, function(rate) sim_noncompliance(100, rate))
+
+# The paper's shares of unbounded sets are those of populations with just these many compliers.
+compliers <- c(1, 4, 9, 20)
+names(compliers) <- sprintf("%d (%s)", compliers, names(rates)[1:4])
+report_design("Compliers fixed", compliers, function(count) {
+  z <- stats::rbinom(100, 1, 0.5)
+  d <- z * (1:100 <= count)
+  list(y = 1 + d + stats::rnorm(100), d = d, z = z)
+})
 
 mean_terms <- function(rate) {
   terms <- replicate(runs / 5, {
