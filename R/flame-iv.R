@@ -122,6 +122,9 @@ flame_iv <- function(formula, data = NULL, covariates = ~., algorithm = "flame",
   # The holdout's seed is drawn first, so that the groups do not depend on the methods asked for.
   if (is_number(holdout) && is.null(covariate_weights)) options$seed <- draw_seed()
   inference <- iv_options(method, level, null, statistic, draws, one_sided, threads)
+  if (options$drop_unmixed && "exact_binary" %in% inference$method) {
+    stop_user("`drop_unmixed = TRUE` selects groups by their data, so `exact_binary` would not hold.")
+  }
   data <- check_data(data)
   is_default <- base::missing(covariates)
   roles <- flame_roles(formula, data, covariates, exact, is_default)

@@ -1,0 +1,24 @@
+skip_if_not_installed("ggplot2")
+set.seed(1)
+study <- sim_flame(1000, instrument = "confounded")
+fit <- flame_iv(y ~ d | z, study)
+
+test_that("the plots draw the result's own numbers", {
+  path <- match_path(fit)
+  expect_equal(plot(fit)$data$value, c(path$pe, cumsum(path$n_matched)))
+  expect_equal(plot(fit, "balance")$data$smd, unlist(balance(fit)[-1], use.names = FALSE))
+  expect_setequal(plot(fit, "groups")$data$late, na.omit(matched_groups(fit)$late))
+  expect_setequal(as.character(plot(fit, "p_value")$data$method), fit$method)
+  expect_input_error(plot(fit, "paths"), "`type`")
+})
+
+test_that("every kind of search can be drawn", {
+  withr::local_pdf(NULL)
+  fits <- list(
+    fit, flame_iv(y ~ d | z, study, ~x1),
+    flame_iv(y ~ d | z, study, algorithm = "dame", covariate_weights = random_weights(study))
+  )
+  for (fit in fits) {
+    for (type in c("path", "groups")) expect_silent(ggplot2::ggplotGrob(plot(fit, type)))
+  }
+})

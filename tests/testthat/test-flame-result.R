@@ -1,0 +1,55 @@
+test_that("print says what was matched, held out, coarsened and set aside", {
+  set.seed(1)
+  study <- transform(sim_flame(1000, p = 8), age = runif(1000), planet = "Earth")
+  fit <- flame_iv(y ~ d | z, study)
+  text <- printed(fit)
+  expect_match(text, sprintf("Matched %d units in %d groups", nobs(fit), nrow(matched_groups(fit))))
+  expect_match(text, sprintf("%d left unmatched", 900 - nobs(fit)))
+  expect_match(text, "Held out 100 rows.*Coarsened `age` into 5 bins.*Set aside `planet`")
+})
+
+test_that("the summary says who was matched on what, and why the search stopped", {
+  study <- data.frame(
+    y = c(1, 3, 2, 7, 4, 5), d = 0:1, z = 0:1, a = c(1, 1, 2, 2, 3, 3), b = 1,
+    c = c(1, 1, 1, 1, 1, 2)
+  )
+  fit <- flame_iv(y ~ d | z, study, covariate_weights = c(b = 2, c = 1), exact = ~a)
+  expect_match(
+    printed(summary(fit)),
+    "Never dropped: a.*0 4 66.7% 2 all 1 2 33.3% 1 all but c.*because all units were matched"
+  )
+})
+
+test_that("a holdout that cannot teach gets a warning with the ways out", {
+  set.seed(2)
+  study <- sim_flame(100, p = 4)
+  expect_weak <- function(code) {
+    expect_warning(code, "holdout.*too small.*covariate_weights", class = "almostexact_warning")
+  }
+  expect_weak(flame_iv(y ~ d | z, study))
+  expect_weak(flame_iv(y ~ d | z, study, holdout = 0.001))
+  expect_weak(flame_iv(y ~ d | z, study, holdout = transform(study, y = 0.1)))
+  expect_no_warning(flame_iv(y ~ d | z, study, holdout = study))
+})
+
+test_that("DAME's limit keeps the matches so far", {
+  set.seed(3)
+  study <- sim_flame(300, p = 12)
+  weights <- random_weights(study)
+  dame <- function(...) flame_iv(y ~ d | z, study, ~., "dame", covariate_weights = weights, ...)
+  expect_warning(short <- dame(max_sets = 20), "limit of 20 covariate sets")
+  steps <- matched_data(dame())$.step
+  expect_identical(matched_data(short)$.step, replace(steps, steps >= 20, NA))
+})
+
+test_that("no match is an error that says what to change", {
+  study <- data.frame(y = 1:8, d = 0:1, z = 0:1, a = 0:1, b = 1:2)
+  weights <- c(a = 2, b = 1)
+  expect_input_error(
+    flame_iv(y ~ d | z, study, covariate_weights = weights), "No unit found a match.*fewer covariates"
+  )
+  expect_input_error(
+    flame_iv(y ~ d | z, transform(study, a = 1, d = 0), covariate_weights = weights, drop_unmixed = TRUE),
+    "varies within no group"
+  )
+})
