@@ -86,13 +86,16 @@ tidy_factor <- function(codes, labels) {
   structure(codes, levels = levels, class = "factor")
 }
 
-#' Text in UTF-8, without surrounding space
+#' Text in composed UTF-8, without surrounding space
 #' @param text (character) The text, in any encoding.
 #' @noRd
 clean_text <- function(text) {
   text <- enc2utf8(as.character(text))
   broken <- !validUTF8(text) | Encoding(text) == "bytes"
   text[broken] <- iconv(text[broken], "UTF-8", "UTF-8", sub = "byte")
+  # An accent may be part of its letter or, as on macOS, a character of its own.
+  accented <- grepl("[^\\x01-\\x7f]", text, perl = TRUE, useBytes = TRUE)
+  if (any(accented)) text[accented] <- call_core("compose_text", list(text = text[accented]))$text
   gsub("^[\\h\\v]+|[\\h\\v]+$", "", text, perl = TRUE)
 }
 

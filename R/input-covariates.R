@@ -65,7 +65,7 @@ check_not_identifier <- function(column, label) {
     stop_user(
       "The covariate `%s` has %s in %s, such as %s.\n%s",
       label, show_count(nlevels(column), "different label"), show_count(length(column), "row"),
-      show_values(utils::head(levels(column), 3)),
+      show_examples(levels(column)),
       "If it is an identifier, leave it out. If it holds numbers, convert it."
     )
   }
@@ -79,13 +79,19 @@ warn_of_suspect_text <- function(column, label) {
   warn_of_case_variants(column, label)
   labels <- levels(column)
   if (inherits(column, "text_factor") && sum(looks_numeric(labels)) > max(2, length(labels) / 2)) {
-    odd <- labels[is.na(parse_numbers(labels))]
     warn_user(
       "`%s` is text, such as %s, so each value counts as a category.\n%s",
-      label, show_values(utils::head(c(odd, setdiff(labels, odd)), 3)),
+      label, show_examples(labels),
       "Convert it to numbers, or wrap it in factor() if categories are meant."
     )
   }
+}
+
+#' Three labels for a message; first those that kept the column from being read as numbers
+#' @param labels (character) The labels.
+#' @noRd
+show_examples <- function(labels) {
+  show_values(utils::head(labels[order(!is.na(parse_numbers(labels)))], 3))
 }
 
 #' Refuse too many columns, before any is built

@@ -1,8 +1,8 @@
 test_that("labels are trimmed, merged across encodings and ordered as in the C locale", {
   latin1 <- iconv("caf\u00e9", "UTF-8", "latin1")
-  column <- plain_column(c("b ", latin1, "", " caf\u00e9\u00a0", "B", NA, "b"), "x")
+  column <- plain_column(c("b ", latin1, "", " caf\u00e9\u00a0", "B", NA, "cafe\u0301"), "x")
   expect_identical(levels(column), c("B", "b", "caf\u00e9"))
-  expect_identical(as.integer(column), c(2L, 3L, NA, 3L, 1L, NA, 2L))
+  expect_identical(as.integer(column), c(2L, 3L, NA, 3L, 1L, NA, 3L))
   expect_identical(nlevels(plain_column(c("a\xff", "a\xfe", "a\xff"), "x")), 2L)
 })
 

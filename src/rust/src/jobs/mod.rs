@@ -11,6 +11,7 @@ mod near_far;
 mod scan;
 mod sensitivity;
 mod telescope;
+mod text;
 
 use almostexact_core::Result;
 
@@ -20,6 +21,7 @@ type Job = fn(&Args, &Session) -> Result<Record>;
 
 pub fn find(name: &str) -> Option<Job> {
     Some(match name {
+        "compose_text" => text::compose,
         "scan" => scan::columns,
         "near_far" => near_far::pairs,
         "balance" => balance::covariate,
