@@ -13,7 +13,7 @@ rank_inference <- function(sample, options, exact) {
     sprintf("The %s row is Wilcoxon's rank test, with the Hodges-Lehmann estimate.", method),
     if (exact) assignments_note(answer, options$level),
     if (is.na(answer$estimate)) {
-      "There is no Hodges-Lehmann estimate: no effect takes the rank sum from one side to the other."
+      "There is no Hodges-Lehmann estimate: the rank statistic does not end up changing sign."
     },
     rejected_end_note(answer, options$null, method)
   )

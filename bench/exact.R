@@ -66,17 +66,19 @@ studentized <- function() {
 scaling <- function() {
   fits <- list(
     continuous = function(rows) iv_ci(y ~ d | z, rows, "exact", threads = 2),
-    binary = function(rows) iv_ci(binary ~ d | z, rows, "exact", threads = 2)
+    binary = function(rows) iv_ci(binary ~ d | z, rows, "exact", threads = 2),
+    ranks = function(rows) iv_ci(y ~ d | z, rows, statistic = "wilcoxon", threads = 2)
   )
   table <- expand.grid(rows = c(1e5, 1e6), outcome = names(fits), stringsAsFactors = FALSE)
   measured <- mapply(table$rows, table$outcome, FUN = function(n, outcome) {
     rows <- trial(n)[c(if (outcome == "binary") "binary" else "y", "d", "z")]
+    call <- list(fit = function() fits[[outcome]](rows))
     c(
-      seconds = median_seconds(list(fit = function() fits[[outcome]](rows)), 0.5)[[1]],
+      seconds = (if (outcome == "ranks") once(call) else median_seconds(call, 0.5))[[1]],
       input_mb = utils::object.size(rows) / 1e6, extra_mb = extra_megabytes(fits[[outcome]], rows)
     )
   })
-  report(cbind(table, t(measured)), "The exact set, ten times the rows")
+  report(cbind(table, t(measured)), "Ten times the rows: the exact set, and almost exact ranks")
 }
 
 wilcoxon <- function(compliance = 0.5, designs = 1:5) {

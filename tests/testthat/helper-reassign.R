@@ -56,9 +56,8 @@ expect_set_follows <- function(fit, p_value, alpha, also = c(-50.3, -0.37, 0, 1.
   ends <- c(pieces$conf.low, pieces$conf.high)
   ends <- ends[is.finite(ends)]
   tau <- c(ends - 1e-4 * (1 + abs(ends)), ends + 1e-4 * (1 + abs(ends)), also)
-  testthat::expect_identical(
-    vapply(tau, in_set, NA, pieces = pieces), vapply(tau, p_value, 0) > alpha + 1e-12
-  )
+  inside <- vapply(tau, in_set, NA, pieces = pieces) # nolint: object_usage_linter.
+  testthat::expect_identical(inside, vapply(tau, p_value, 0) > alpha + 1e-12)
   testthat::expect_equal(fit$p.value, p_value(0), tolerance = 1e-12)
 }
 
@@ -67,5 +66,3 @@ twelve_units <- data.frame(
   d = c(1, 1, 1, 1, 0, 1, 0, 0, 0, 0, 0, 0),
   z = rep(1:0, each = 6)
 )
-
-with_seed_one <- function(code) withr::with_seed(1, code)

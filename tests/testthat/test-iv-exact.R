@@ -64,7 +64,7 @@ test_that("too few assignments give the real line, and say why", {
   few <- iv_ci(y ~ d | z, twelve_units[c(1:2, 7:9), ], method = "exact")
   expect_identical(few$shape, "real_line")
   expect_match(printed(few), "All 10 assignments were enumerated: too few")
-  expect_match(printed(iv_ci(y ~ d | z, twelve_units, method = "exact", draws = 9)), "Raise `draws`")
+  expect_match(printed(iv_ci(y ~ d | z, twelve_units, "exact", draws = 9)), "Raise `draws`")
 })
 
 test_that("one seed gives one answer, however the data are presented", {
@@ -87,7 +87,7 @@ test_that("one seed gives one answer, however the data are presented", {
       for (statistic in c("studentized", "wilcoxon")) {
         fit <- function(data, threads) {
           args <- list(formula, data, "exact", statistic = statistic, draws = 2000, null = 1)
-          with_seed_one(quietly(do.call(iv_ci, c(args, design, threads = threads))))
+          withr::with_seed(1, quietly(do.call(iv_ci, c(args, design, threads = threads))))
         }
         expected <- fit(trial, 1)
         expect_identical(tidy(fit(trial, 2)), tidy(expected))
@@ -110,9 +110,28 @@ test_that("sets nest as the level rises, and near the almost exact set in large 
 
 test_that("the number of draws has a limit", {
   for (statistic in c("studentized", "wilcoxon")) {
-    fit <- function(draws) iv_ci(y ~ d | z, twelve_units, "exact", statistic = statistic, draws = draws)
+    fit <- function(draws) {
+      iv_ci(y ~ d | z, twelve_units, "exact", statistic = statistic, draws = draws)
+    }
     expect_s3_class(fit(5e6), "almostexact_iv")
     expect_limit_error(fit(5e6 + 1), "draws")
     expect_limit_error(fit(1e300), "draws")
+  }
+})
+
+test_that("FLAME's groups are reassigned as strata", {
+  set.seed(35)
+  trial <- transform(random_trial(600), a = sample(letters, 600, TRUE))
+  for (statistic in c("studentized", "wilcoxon")) {
+    matched <- quietly(flame_iv(
+      y ~ d | z, trial, ~ a + g,
+      covariate_weights = c(a = 2, g = 1), method = "exact", statistic = statistic
+    ))
+    plain <- quietly(iv_ci(
+      y ~ d | z, matched_data(matched), "exact",
+      strata = ~.group, statistic = statistic
+    ))
+    expect_equal(coef(matched), coef(plain))
+    expect_lt(max(abs(confint(matched) - confint(plain))), 0.04 * diff(confint(plain)[1, ]))
   }
 })

@@ -11,7 +11,8 @@ test_that("each curve is above alpha just where its set is", {
   methods <- c("exact", "almost_exact", "delta", "bloom")
   for (compliance in c(0.03, 0.15, 0.7)) {
     for (statistic in c("studentized", "wilcoxon")) {
-      fit <- iv_ci(y ~ d | z, random_trial(150, compliance), methods, statistic = statistic, draws = 999)
+      trial <- random_trial(150, compliance)
+      fit <- iv_ci(y ~ d | z, trial, methods, statistic = statistic, draws = 999)
       plot <- plot(fit)
       expect_draws(plot)
       sets <- split(conf_set(fit), ~method)
@@ -48,4 +49,13 @@ test_that("the range can be chosen, and plotting leaves R's generator alone", {
   expect_draws(plot)
   expect_input_error(plot(fit, xlim = c(1, 0)), "`xlim` must be two finite numbers")
   expect_input_error(plot(fit, xlims = 0:1), "xlim")
+})
+
+test_that("the binary method has a curve too", {
+  set.seed(52)
+  trial <- transform(random_trial(60, 0.8), y = as.integer(y > 1))
+  fit <- iv_ci(y ~ d | z, trial, method = "exact_binary")
+  curve <- plot(fit)$data
+  curve <- curve[!curve$tau %in% c(fit$conf.low, fit$conf.high), ]
+  expect_identical(curve$p.value > 0.05, vapply(curve$tau, in_set, NA, pieces = conf_set(fit)))
 })
