@@ -67,9 +67,9 @@ Under full compliance these are the results of \code{\link[stats:wilcox.test]{st
 p-value equals \eqn{\alpha}, and in lowering a level that the sample is too small to reach.
 
 \eqn{T} is a step function of \eqn{\tau}. Unless every encouraged unit has at least the treatment
-of every control, it is not monotone, and narrow gaps near the set's ends are usual. Each piece is
-reported with its end points, though ties may reject an end point itself. If that point is
-\code{null}, the piece stops just short of it. Outcomes with few values give few steps: for a binary
+of every control, it is not monotone, and narrow gaps near the set's ends are usual. Pieces are
+reported with their end points, though ties may reject an end point itself. If that point is
+\code{null}, its piece stops just short of it. Outcomes with few values give few steps: for a binary
 outcome and treatment the ranks change only at -1, 0 and 1, so use another statistic.
 }
 
