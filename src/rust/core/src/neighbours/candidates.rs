@@ -4,6 +4,8 @@ use super::tree::{LANES, Lanes, larger, smaller};
 
 /// Squared distances within this share of each other are tied.
 const TIED_WITHIN: f64 = 1e-9;
+/// Up to this many distances are kept in order as they come. More are sorted now and then.
+const FEW: usize = 24;
 
 /// Which points count as neighbours: the nearest that hold `units` units, and all tied with them.
 #[derive(Debug, Clone, Copy)]
@@ -27,12 +29,15 @@ impl Rule {
 
 pub struct Candidates<'a> {
     counts: &'a [u32],
+    units: usize,
     slack: f64,
     ceiling: f64,
-    /// The smallest squared distances to units, in rising order.
+    /// The smallest squared distances to units, in rising order; empty unless few are wanted.
     best: Vec<f64>,
     /// Every point that was within the bound when it was met.
     met: Vec<(f64, u32)>,
+    /// When many are wanted, the length of `met` at which it is next cut down.
+    room: usize,
     /// The squared distance beyond which no point can be a neighbour.
     pub bound: f64,
 }
@@ -43,9 +48,11 @@ impl<'a> Candidates<'a> {
         let ceiling = rule.radius * rule.radius * (1.0 + TIED_WITHIN);
         Self {
             counts,
+            units: rule.units,
+            room: rule.units,
             slack: rule.resolution * rule.resolution,
             ceiling,
-            best: vec![f64::INFINITY; rule.units.max(1)],
+            best: vec![f64::INFINITY; if rule.units <= FEW { rule.units } else { 0 }],
             met: Vec::new(),
             bound: ceiling,
         }
@@ -74,8 +81,30 @@ impl<'a> Candidates<'a> {
                 }
             }
         }
-        let last = self.best[self.best.len() - 1];
+        if let Some(&last) = self.best.last() {
+            self.tighten(last);
+        } else if self.met.len() >= self.room {
+            self.cut_down();
+        }
+    }
+
+    #[inline(always)]
+    fn tighten(&mut self, last: f64) {
         self.bound = smaller(last * (1.0 + TIED_WITHIN) + self.slack, self.ceiling);
+    }
+
+    fn cut_down(&mut self) {
+        self.met.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut covered = 0;
+        let last = self.met.iter().find(|&&(_, point)| {
+            covered += self.counts[point as usize] as usize;
+            covered >= self.units
+        });
+        if let Some(&(last, _)) = last {
+            self.tighten(last);
+        }
+        self.met.retain(|&(distance, _)| distance <= self.bound);
+        self.room = self.met.len() + self.met.len() / 2;
     }
 
     /// The most that [`Self::finish`] can add.
@@ -85,6 +114,10 @@ impl<'a> Candidates<'a> {
 
     /// Appends the neighbours to `out`, and gets ready for the next query.
     pub fn finish(&mut self, out: &mut Vec<u32>) {
+        if self.best.is_empty() {
+            self.cut_down();
+            self.room = self.units;
+        }
         let mut end = out.len();
         out.resize(end + self.met.len(), 0);
         for (distance, point) in self.met.drain(..) {

@@ -90,7 +90,7 @@ impl<'a> Sweep<'a> {
             .collect();
         let arch = Arch::new();
         for (number, leaf) in self.leaves.chunks_exact(dimension + 1).enumerate() {
-            if number % 256 == 0 {
+            if number % 32 == 0 {
                 control.check()?;
             }
             for (tile, factors) in factors.chunks_exact(dimension).enumerate() {

@@ -27,7 +27,7 @@ fn squared_distances(query: &[f64], donors: &[f64]) -> Vec<f64> {
 
 proptest! {
     #![proptest_config(ProptestConfig {
-        cases: 150,
+        cases: 300,
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         ..ProptestConfig::default()
@@ -40,9 +40,12 @@ proptest! {
         levels in prop_oneof![Just(0), 1..30_u32],
         wanted in 1..50_usize,
         radius in prop_oneof![Just(f64::INFINITY), 0.01..1.0],
+        shift in prop_oneof![Just(0.0), 0.0..3.0],
         seed: u64,
     ) {
-        let (from, to) = (draw(70, dimension, levels, seed), draw(units, dimension, levels, !seed));
+        let mut from = draw(70, dimension, levels, seed);
+        from.iter_mut().step_by(2).for_each(|value| *value += shift);
+        let to = draw(units, dimension, levels, !seed);
         let (queries, donors) = (cloud(&from, dimension), cloud(&to, dimension));
         let rule = Rule { radius, ..Rule::nearest(wanted) };
         let links = Links::find(&queries, &donors, rule, &Control::default()).unwrap();
