@@ -76,7 +76,7 @@
 #'   `.weight` is the unit's weight \eqn{w_i} in `estimate.raw`. These sum to `n` among the units
 #'   with any one combination of treatments.
 #' * [balance()] compares the two levels of each stage's treatment on all covariates so far, before
-#'   and after weighting by `.weight_s`.
+#'   and after weighting by `.weight_s`. Later stages pool the arms.
 #' * `summary()` gives each combination's effective sample size, \eqn{(\sum w)^2 / \sum w^2}. There
 #'   is a warning if one is below 10, or below both 50 and a tenth of its units.
 #' * `plot()` draws the estimates, the balance or the match counts.
