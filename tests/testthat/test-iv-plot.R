@@ -12,7 +12,7 @@ test_that("each curve is above alpha just where its set is", {
   for (compliance in c(0.03, 0.15, 0.7)) {
     for (statistic in c("studentized", "wilcoxon")) {
       trial <- random_trial(150, compliance)
-      fit <- iv_ci(y ~ d | z, trial, methods, statistic = statistic, draws = 999)
+      fit <- quietly(iv_ci(y ~ d | z, trial, methods, statistic = statistic, draws = 999))
       plot <- plot(fit)
       expect_draws(plot)
       sets <- split(conf_set(fit), ~method)
