@@ -7,6 +7,7 @@ pub mod balance;
 pub mod basis;
 pub mod column;
 pub mod control;
+mod dealt;
 pub mod design;
 pub mod error;
 pub mod memory;

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Cell, Covariance, Design, Groups, Moments, Pair, Stratum};
+use super::{Cell, Covariance, Design, Groups, Moments, Pair, Stratum, strata};
 
 /// Small enough that both passes over a chunk stay in the first-level cache.
 const CHUNK_ROWS: usize = 512;
@@ -12,13 +12,10 @@ const LANES: usize = 4;
 pub(super) fn summarize(design: &Design) -> Vec<Stratum> {
     // Measuring from a row of the data removes a large offset without rounding.
     let origin = design.value_of(0);
-    let moments = match design.strata() {
-        None => vec![arm_moments(design, origin)],
-        Some(_) => stratum_moments(design, origin),
+    let mut strata = match design.strata() {
+        None => vec![Stratum(arm_moments(design, origin).map(Cell::from))],
+        Some(_) => strata::summarize(design, origin),
     };
-    let mut strata: Vec<Stratum> = (moments.into_iter())
-        .map(|arms| Stratum(arms.map(Cell::from)))
-        .collect();
     if let Some(clusters) = design.clusters() {
         use_cluster_covariance(&mut strata, design, clusters, origin);
     }
@@ -97,32 +94,6 @@ fn lane_sums(
         }
     }
     sums.map(|lanes| lanes.iter().sum())
-}
-
-fn stratum_moments(design: &Design, origin: Pair) -> Vec<[Moments; 2]> {
-    let mut strata = vec![[Moments::default(); 2]; design.stratum_count()];
-    for row in 0..design.len() {
-        let cell = &mut strata[design.stratum_of(row)][design.arm_of(row)];
-        cell.count += 1.0;
-        cell.mean += design.value_of(row) - origin;
-    }
-    for cell in strata.as_flattened_mut() {
-        cell.mean = cell.mean * (1.0 / cell.count);
-    }
-    // The residuals' own sum is the rounding error of the first pass.
-    let mut drifts = vec![[Pair::default(); 2]; strata.len()];
-    for row in 0..design.len() {
-        let (stratum, arm) = (design.stratum_of(row), design.arm_of(row));
-        let cell = &mut strata[stratum][arm];
-        let residual = design.value_of(row) - origin - cell.mean;
-        cell.scatter += residual.outer();
-        drifts[stratum][arm] += residual;
-    }
-    for (cell, &drift) in (strata.as_flattened_mut().iter_mut()).zip(drifts.as_flattened()) {
-        cell.mean += drift * (1.0 / cell.count);
-        cell.scatter = cell.scatter - drift.outer() * (1.0 / cell.count);
-    }
-    strata
 }
 
 /// CR2 for a mean of N units: Σ e·eᵀ / (N·(N − size)), with e a cluster's summed residuals.

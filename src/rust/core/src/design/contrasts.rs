@@ -1,5 +1,6 @@
 //! From the cells of a design to the two intention-to-treat contrasts and their covariance.
 
+use super::tally::{Tally, Thin, fold_strata};
 use super::{Covariance, DesignError, Moments, Pair};
 use crate::Result;
 
@@ -37,7 +38,7 @@ impl From<Moments> for Cell {
 
 impl Cell {
     /// The cell as a sample of its blocks; for unclustered units this undoes `from`.
-    fn as_blocks(&self) -> Moments {
+    pub(super) fn as_blocks(&self) -> Moments {
         Moments {
             count: self.blocks,
             mean: self.mean,
@@ -86,33 +87,24 @@ pub struct Contrasts {
 impl Contrasts {
     /// Weights each stratum by its size. Strata with one arm only are passed over.
     pub fn from_strata(strata: &[Stratum]) -> Result<Self> {
-        let used = strata.iter().filter(|stratum| stratum.has_both_arms());
-        let arms = [0, 1].map(|arm| {
-            let cells = used.clone().map(|stratum| stratum.0[arm].as_blocks());
-            cells.fold(Moments::default(), Moments::merge)
-        });
+        let tally = fold_strata(strata, Tally::of, Tally::merge);
+        let (arms, units) = (tally.arms, tally.units);
         if arms[0].count == 0.0 {
             return Err(DesignError::NoStratumWithBothArms.into());
         }
         if let Some(arm) = arms.iter().position(|arm| arm.count < 2.0) {
             return Err(DesignError::LoneBlock { arm }.into());
         }
-        let units = [0, 1].map(|arm| used.clone().map(|s| s.0[arm].units).sum::<f64>());
         let share = 1.0 / (units[0] + units[1]);
-        let total: Pair = used.clone().map(|s| s.contrast() * s.units()).sum();
-        let thin = used.clone().filter(|stratum| stratum.is_thin());
-        let within: Covariance = (used.clone().filter(|stratum| !stratum.is_thin()))
-            .map(|s| (s.0[0].covariance + s.0[1].covariance) * s.units().powi(2))
-            .sum();
-        let borrowed =
-            between_strata(thin.clone()).unwrap_or_else(|| from_whole_arms(thin.clone(), &arms));
+        let borrowed = between_strata(strata, tally.thin)
+            .unwrap_or_else(|| from_whole_arms(strata.iter().filter(|s| is_thin(s)), &arms));
         let contrasts = Self {
-            itt: total * share,
-            covariance: (within + borrowed) * (share * share),
+            itt: tally.total * share,
+            covariance: (tally.within + borrowed) * (share * share),
             resolution: resolution(arms[0].merge(arms[1])),
             units,
-            strata: used.count(),
-            thin_strata: thin.count(),
+            strata: tally.strata,
+            thin_strata: tally.thin.strata,
         };
         Ok(contrasts.without_rounding_error())
     }
@@ -145,17 +137,24 @@ fn resolution(all: Moments) -> Pair {
 
 /// n² times the thin strata's share of the covariance, from the spread of their contrasts
 /// (Pashley and Miratrix 2021). `None` where one of them holds half of their units or more.
-fn between_strata<'a>(thin: impl Iterator<Item = &'a Stratum> + Clone) -> Option<Covariance> {
-    let units: f64 = thin.clone().map(Stratum::units).sum();
-    if thin.clone().any(|stratum| 2.0 * stratum.units() >= units) || units == 0.0 {
+fn between_strata(strata: &[Stratum], thin: Thin) -> Option<Covariance> {
+    let units = thin.units;
+    if 2.0 * thin.largest >= units {
         return None;
     }
-    let weight = |stratum: &Stratum| stratum.units().powi(2) / (units - 2.0 * stratum.units());
-    let total: Pair = thin.clone().map(|s| s.contrast() * s.units()).sum();
-    let centre = total * (1.0 / units);
-    let scale = units * units / (units + thin.clone().map(weight).sum::<f64>());
-    let spread = thin.map(|stratum| (stratum.contrast() - centre).outer() * weight(stratum));
-    Some(spread.sum::<Covariance>() * scale)
+    let centre = thin.total * (1.0 / units);
+    let terms = |stratum: &Stratum| {
+        is_thin(stratum).then(|| {
+            let weight = stratum.units().powi(2) / (units - 2.0 * stratum.units());
+            (weight, (stratum.contrast() - centre).outer() * weight)
+        })
+    };
+    let (weights, spread) = fold_strata(strata, terms, |a, b| (a.0 + b.0, a.1 + b.1));
+    Some(spread * (units * units / (units + weights)))
+}
+
+fn is_thin(stratum: &Stratum) -> bool {
+    stratum.has_both_arms() && stratum.is_thin()
 }
 
 /// The same share, when each lone block takes the covariance of its whole arm.

@@ -5,12 +5,19 @@ mod cells;
 mod contrasts;
 mod moments;
 mod one_arm;
+mod strata;
+mod tally;
 
 pub use contrasts::{Cell, Contrasts, Stratum};
 pub use moments::{Covariance, Moments, Pair};
 pub use one_arm::OneArm;
 
+use rayon::prelude::*;
+
 use crate::{Column, Control, Error, Result, memory};
+
+/// Fewer rows than this are not worth sharing between threads.
+const PARALLEL_ROWS: usize = 1 << 15;
 
 #[derive(Debug, thiserror::Error)]
 pub enum DesignError {
@@ -73,19 +80,26 @@ pub struct Groups {
 }
 
 impl Groups {
-    fn from_codes(codes: impl Iterator<Item = i32> + Clone) -> Self {
-        let highest = codes.clone().max().unwrap_or(0);
+    fn from_codes(codes: &[i32]) -> Self {
+        let highest = codes.iter().copied().max().unwrap_or(0);
         let mut number = vec![0_u32; highest as usize + 1];
-        codes.clone().for_each(|code| number[code as usize] = 1);
+        codes.iter().for_each(|&code| number[code as usize] = 1);
         let mut count = 0;
         for slot in &mut number {
             (*slot, count) = (count, count + *slot);
         }
+        let codes = codes.par_iter().with_min_len(PARALLEL_ROWS);
         Self {
-            of_row: codes.map(|code| number[code as usize]).collect(),
+            of_row: codes.map(|&code| number[code as usize]).collect(),
             count: count as usize,
         }
     }
+}
+
+/// A value for each of `items`, in parallel where they are many.
+fn gather<T: Send>(items: &[u32], value: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    let items = items.par_iter().with_min_len(PARALLEL_ROWS);
+    items.map(|&item| value(item as usize)).collect()
 }
 
 #[derive(Debug, Clone)]
@@ -98,7 +112,7 @@ impl<'a> Values<'a> {
     fn select(column: Column<'a>, rows: Option<&[u32]>) -> Self {
         match rows {
             None => Self::Borrowed(column),
-            Some(rows) => Self::Owned(rows.iter().map(|&row| column.get(row as usize)).collect()),
+            Some(rows) => Self::Owned(gather(rows, |row| column.get(row))),
         }
     }
 
@@ -135,15 +149,20 @@ impl<'a> Design<'a> {
             .unwrap_or_default();
         let rows = rows.as_deref();
         let groups = |codes: &[i32]| match rows {
-            None => Groups::from_codes(codes.iter().copied()),
-            Some(rows) => Groups::from_codes(rows.iter().map(|&row| codes[row as usize])),
+            None => Groups::from_codes(codes),
+            Some(rows) => Groups::from_codes(&gather(rows, |row| codes[row])),
         };
+        let columns = [sample.outcome, sample.treatment, sample.instrument];
+        let ([outcome, treatment, instrument], [strata, clusters]) = rayon::join(
+            || columns.map(|column| Values::select(column, rows)),
+            || [sample.strata, sample.clusters].map(|codes| codes.map(groups)),
+        );
         let mut design = Self {
-            outcome: Values::select(sample.outcome, rows),
-            treatment: Values::select(sample.treatment, rows),
-            instrument: Values::select(sample.instrument, rows),
-            strata: sample.strata.map(groups),
-            clusters: sample.clusters.map(groups),
+            outcome,
+            treatment,
+            instrument,
+            strata,
+            clusters,
             adjusted: !sample.covariates.is_empty(),
             left_out,
         };

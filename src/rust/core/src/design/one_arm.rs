@@ -1,6 +1,10 @@
 //! Strata with one arm only, which say nothing about an effect and are left out.
 
-use super::Stratum;
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use super::{PARALLEL_ROWS, Stratum};
 use crate::Column;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -24,9 +28,20 @@ pub(super) fn informative_rows(strata: &[i32], instrument: Column) -> (Option<Ve
     // Slot 0 gathers the rows that belong to no stratum.
     let slot = |row: usize| strata[row].max(0) as usize;
     let rows = 0..strata.len();
-    let mut sizes = vec![[0_u32; 2]; rows.clone().map(slot).max().unwrap_or(0) + 1];
-    for row in rows.clone() {
-        sizes[slot(row)][usize::from(instrument.get(row) != 0.0)] += 1;
+    let slots = strata.iter().fold(0, |highest, &code| code.max(highest)) as usize + 1;
+    let count = |rows: Range<usize>| {
+        let mut sizes = vec![[0_u32; 2]; slots];
+        rows.for_each(|row| sizes[slot(row)][usize::from(instrument.get(row) != 0.0)] += 1);
+        sizes
+    };
+    let half = rows.len() / 2;
+    let (mut sizes, later) = rayon::join(|| count(0..half), || count(half..rows.end));
+    for (size, later) in sizes
+        .as_flattened_mut()
+        .iter_mut()
+        .zip(later.as_flattened())
+    {
+        *size += later;
     }
     let outside = std::mem::take(&mut sizes[0]);
     let lone = sizes.iter().filter(|arms| (arms[0] == 0) != (arms[1] == 0));
@@ -34,8 +49,11 @@ pub(super) fn informative_rows(strata: &[i32], instrument: Column) -> (Option<Ve
         strata: lone.clone().count(),
         rows: lone.flatten().map(|&size| size as usize).sum(),
     };
-    let informative = rows.filter(|&row| !sizes[slot(row)].contains(&0));
-    let kept = (left_out.rows > 0 || outside != [0, 0])
-        .then(|| informative.map(|row| row as u32).collect());
+    let is_informative: Vec<bool> = sizes.iter().map(|arms| !arms.contains(&0)).collect();
+    let rows = (0..rows.end as u32)
+        .into_par_iter()
+        .with_min_len(PARALLEL_ROWS);
+    let informative = rows.filter(|&row| is_informative[slot(row as usize)]);
+    let kept = (left_out.rows > 0 || outside != [0, 0]).then(|| informative.collect());
     (kept, left_out)
 }

@@ -1,19 +1,13 @@
 //! The pool of a source that fits in memory: packed patterns, each with a count for each arm.
 
-use rayon::prelude::*;
-
-use super::sieve::{Entry, Sieve};
-use super::{CovariateSet, Keys, Pool, Units};
+use super::groups::Taken;
+use super::keys::Mask;
+use super::sieve::{Entry, Sieve, total};
+use super::{CovariateSet, Groups, Keys, Pool, Units};
 use crate::{Control, Result, memory};
 
-/// Groups are numbered from 1: by step, and within a step in the order of their patterns.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Groups {
-    /// 0 for a pattern that found no match.
-    pub of_pattern: Vec<u32>,
-    /// Each group's step.
-    pub steps: Vec<u32>,
-}
+/// Waking another thread takes about as long as looking at this many patterns.
+const PARALLEL_FROM: usize = 1 << 13;
 
 pub struct MemoryPool<'a> {
     keys: &'a Keys,
@@ -21,7 +15,7 @@ pub struct MemoryPool<'a> {
     /// The patterns that are still unmatched, and their units.
     patterns: Vec<u32>,
     unmatched: Units,
-    groups: Groups,
+    taken: Vec<Taken>,
     control: &'a Control,
 }
 
@@ -30,22 +24,35 @@ impl<'a> MemoryPool<'a> {
     pub fn new(keys: &'a Keys, units: &'a [[u32; 2]], control: &'a Control) -> Result<Self> {
         let mut patterns = memory::with_capacity(units.len(), "the unmatched patterns")?;
         patterns.extend((0..units.len() as u32).filter(|&place| units[place as usize] != [0, 0]));
-        let groups = Groups {
-            of_pattern: memory::filled(0, units.len(), "the groups")?,
-            steps: memory::with_capacity(units.len(), "the groups")?,
-        };
+        memory::ensure_available(64 * units.len(), "the groups")?;
         Ok(Self {
             keys,
             units,
             patterns,
             unmatched: total(units.iter().copied()),
-            groups,
+            taken: Vec::new(),
             control,
         })
     }
 
     pub fn into_groups(self) -> Groups {
-        self.groups
+        Groups::new(self.keys, &self.taken)
+    }
+
+    /// Takes out the unmatched patterns at some places, and returns them.
+    fn remove(&mut self, places: &[u32]) -> Vec<u32> {
+        const REMOVED: u32 = u32::MAX;
+        let take = |&place: &u32| std::mem::replace(&mut self.patterns[place as usize], REMOVED);
+        let removed = places.iter().map(take).collect();
+        // `retain` would mispredict a branch for most patterns.
+        let mut kept = 0;
+        for place in 0..self.patterns.len() {
+            let pattern = self.patterns[place];
+            self.patterns[kept] = pattern;
+            kept += usize::from(pattern != REMOVED);
+        }
+        self.patterns.truncate(kept);
+        removed
     }
 
     /// Whoever matches on a set also matches on any part of it. So the covariates that all `sets`
@@ -57,8 +64,7 @@ impl<'a> MemoryPool<'a> {
         }
         let entry = |&place: &u32| entries[place as usize];
         if let [set] = sets {
-            let places = sieve.matches(entries, set)?;
-            return Ok(vec![total(places.iter().map(|place| entry(place).units))]);
+            return Ok(vec![sieve.count(entries, set)?]);
         }
         let mut shared = sets[0].clone();
         sets.iter().for_each(|set| shared.intersect_with(set));
@@ -72,10 +78,12 @@ impl<'a> MemoryPool<'a> {
             entries
         };
         let (first, second) = sets.split_at(sets.len() / 2);
-        let (first, second) = rayon::join(
-            || self.count(sieve, entries, first),
-            || self.count(sieve, entries, second),
-        );
+        let count = |sets| self.count(sieve, entries, sets);
+        let (first, second) = if entries.len() * sets.len() < PARALLEL_FROM {
+            (count(first), count(second))
+        } else {
+            rayon::join(|| count(first), || count(second))
+        };
         Ok([first?, second?].concat())
     }
 
@@ -101,26 +109,17 @@ impl Pool for MemoryPool<'_> {
     fn take_matches(&mut self, set: &CovariateSet, step: usize) -> Result<Units> {
         let sieve = Sieve::new(self.keys, set, self.control);
         let entries = sieve.entries(&self.patterns, self.units)?;
-        let mut places = sieve.matches(&entries, set)?;
-        let (mask, entry) = (sieve.mask(set), |place: &u32| entries[*place as usize]);
-        let order = |left: &u32, right: &u32| sieve.compare(entry(left), entry(right), &mask);
-        places.par_sort_unstable_by(order);
-        let Groups { of_pattern, steps } = &mut self.groups;
-        for group in places.chunk_by(|left, right| order(left, right).is_eq()) {
-            steps.push(step as u32);
-            for &place in group {
-                of_pattern[self.patterns[place as usize] as usize] = steps.len() as u32;
-            }
+        let places = sieve.matches(&entries, set)?;
+        let matched = total(places.iter().map(|&place| entries[place as usize].units));
+        if !places.is_empty() {
+            let patterns = self.remove(&places);
+            self.taken.push(Taken {
+                step: step as u32,
+                mask: Mask::new(&self.keys.fields, self.keys.words, set),
+                patterns,
+            });
         }
-        (self.patterns).retain(|&pattern| of_pattern[pattern as usize] == 0);
-        let matched = total(places.iter().map(|place| entry(place).units));
         self.unmatched = [0, 1].map(|arm| self.unmatched[arm] - matched[arm]);
         Ok(matched)
     }
-}
-
-fn total(units: impl Iterator<Item = [u32; 2]>) -> Units {
-    units.fold([0, 0], |[zero, one], units| {
-        [zero + u64::from(units[0]), one + u64::from(units[1])]
-    })
 }

@@ -8,8 +8,10 @@
 
 mod coding;
 mod dame;
+mod extent;
 mod gram;
 mod greedy;
+mod groups;
 mod holdout;
 mod keys;
 mod memory_pool;
@@ -27,8 +29,9 @@ mod tests;
 
 pub use coding::{Binning, Coded};
 pub use gram::{Gram, LevelTotal, PairTotal, PatternTotal, Totals};
+pub use groups::Groups;
 pub use keys::{Keys, Missing};
-pub use memory_pool::{Groups, MemoryPool};
+pub use memory_pool::MemoryPool;
 pub use nearest::{Nearest, Optima, nearest_matches};
 pub use pool::{CovariateSet, Pool, Units};
 pub use redundant::redundant_covariates;

@@ -4,7 +4,6 @@
 //! pass. Short keys index the table directly. Long ones index it by a hash, which lets a few too
 //! many through; those that pass are then told apart by their whole keys.
 
-use std::cmp::Ordering;
 use std::hash::{BuildHasher, Hasher};
 
 use foldhash::fast::FixedState;
@@ -12,7 +11,7 @@ use hashbrown::HashTable;
 use rayon::prelude::*;
 
 use super::keys::{Field, Mask};
-use super::{CovariateSet, Keys};
+use super::{CovariateSet, Keys, Units};
 use crate::{Control, Result, memory};
 
 const BOTH_ARMS: u8 = 0b11;
@@ -22,6 +21,7 @@ const HASHED_CELLS: usize = 8;
 const DIRECT_CELLS: usize = 128;
 const CACHED_CELLS: usize = 1 << 23;
 const BLOCK: usize = 1024;
+const TASK_BLOCKS: usize = 8;
 const CHECK_EVERY: usize = 1 << 19;
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -36,6 +36,19 @@ impl Entry {
     fn arms(self) -> u8 {
         u8::from(self.units[0] > 0) | u8::from(self.units[1] > 0) << 1
     }
+
+    /// Its cell in a direct table, and its marks. A pattern that waits marks no arm.
+    #[inline]
+    fn direct(self, [kept, waiting]: [u64; 2]) -> (usize, u8) {
+        let marks = self.arms() * u8::from(self.key & waiting == 0);
+        ((self.key & kept) as usize, marks)
+    }
+}
+
+pub(super) fn total(units: impl Iterator<Item = [u32; 2]>) -> Units {
+    units.fold([0, 0], |[zero, one], units| {
+        [zero + u64::from(units[0]), one + u64::from(units[1])]
+    })
 }
 
 /// Serves any subset of the covariates that it was made for.
@@ -68,20 +81,34 @@ impl<'a> Sieve<'a> {
 
     pub fn entries(&self, patterns: &[u32], units: &[[u32; 2]]) -> Result<Vec<Entry>> {
         let mut entries = memory::with_capacity(patterns.len(), "the unmatched patterns")?;
-        entries.par_extend(
-            patterns
-                .par_iter()
-                .with_min_len(BLOCK)
-                .map(|&pattern| Entry {
-                    key: pattern.into(),
-                    units: units[pattern as usize],
-                }),
-        );
+        let patterns = patterns.par_iter().with_min_len(TASK_BLOCKS * BLOCK);
+        entries.par_extend(patterns.map(|&pattern| Entry {
+            key: pattern.into(),
+            units: units[pattern as usize],
+        }));
         if let Some(fields) = &self.narrow {
             let moves = Move::between(&self.keys.fields, fields);
-            (entries.par_chunks_mut(BLOCK)).for_each(|block| self.narrow_block(block, &moves));
+            let blocks = entries.par_chunks_mut(BLOCK).with_min_len(TASK_BLOCKS);
+            blocks.for_each(|block| self.narrow_block(block, &moves));
         }
         Ok(entries)
+    }
+
+    /// The units of the entries that match on `set`.
+    pub fn count(&self, entries: &[Entry], set: &CovariateSet) -> Result<Units> {
+        let mask = self.mask(set);
+        let Some(cells) = self.direct_cells(entries, &mask) else {
+            let places = self.matches(entries, set)?;
+            return Ok(total(
+                places.iter().map(|&place| entries[place as usize].units),
+            ));
+        };
+        let mask = [mask.kept[0], mask.waiting[0]];
+        let table = self.mark(entries, cells, move |_, entry| entry.direct(mask))?;
+        Ok(total(entries.iter().map(|entry| {
+            let matches = u32::from(table[entry.direct(mask).0] == BOTH_ARMS);
+            [entry.units[0] * matches, entry.units[1] * matches]
+        })))
     }
 
     /// The places of exactly those entries that match on `set`, in rising order.
@@ -100,7 +127,7 @@ impl<'a> Sieve<'a> {
                 self.control.check()?;
             }
             let this = entry(place);
-            let same = |&first: &u32| self.compare(entry(first as usize), this, &mask).is_eq();
+            let same = |&first: &u32| self.agree(entry(first as usize), this, &mask);
             let hash = |&first: &u32| self.hash(entry(first as usize), &mask);
             let first = firsts.entry(self.hash(this, &mask), same, hash);
             cells.push(*first.or_insert(place as u32).get());
@@ -115,11 +142,8 @@ impl<'a> Sieve<'a> {
     /// Like [`Sieve::matches`], but quicker, and a few other entries may pass as well.
     pub fn pass(&self, entries: &[Entry], mask: &Mask) -> Result<Vec<u32>> {
         if let Some(cells) = self.direct_cells(entries, mask) {
-            let (kept, waiting) = (mask.kept[0], mask.waiting[0]);
-            return self.sift(entries, cells, |_, entry| {
-                let marks = entry.arms() * u8::from(entry.key & waiting == 0);
-                ((entry.key & kept) as usize, marks)
-            });
+            let mask = [mask.kept[0], mask.waiting[0]];
+            return self.sift(entries, cells, move |_, entry| entry.direct(mask));
         }
         let cells = (HASHED_CELLS * entries.len()).next_power_of_two();
         let mut marked = memory::with_capacity(entries.len(), "the matching table")?;
@@ -137,12 +161,11 @@ impl<'a> Sieve<'a> {
         }
     }
 
-    /// The order of two patterns on the masked covariates.
     #[inline]
-    pub fn compare(&self, left: Entry, right: Entry, mask: &Mask) -> Ordering {
+    fn agree(&self, left: Entry, right: Entry, mask: &Mask) -> bool {
         match self.narrow {
-            Some(_) => (left.key & mask.kept[0]).cmp(&(right.key & mask.kept[0])),
-            None => (self.masked(left, &mask.kept)).cmp(self.masked(right, &mask.kept)),
+            Some(_) => (left.key ^ right.key) & mask.kept[0] == 0,
+            None => (self.masked(left, &mask.kept)).eq(self.masked(right, &mask.kept)),
         }
     }
 
@@ -154,13 +177,7 @@ impl<'a> Sieve<'a> {
         cells: usize,
         cell_and_marks: impl Fn(usize, &T) -> (usize, u8),
     ) -> Result<Vec<u32>> {
-        self.control.check()?;
-        let mut table = memory::filled(0_u8, cells, "the matching table")?;
-        for (place, item) in items.iter().enumerate() {
-            let (cell, marks) = cell_and_marks(place, item);
-            table[cell] |= marks;
-        }
-        self.control.check()?;
+        let table = self.mark(items, cells, &cell_and_marks)?;
         let mut passed = memory::with_capacity(items.len(), "the matching table")?;
         let mut found = [0; BLOCK];
         for (block, items) in items.chunks(BLOCK).enumerate() {
@@ -173,6 +190,22 @@ impl<'a> Sieve<'a> {
             passed.extend_from_slice(&found[..count]);
         }
         Ok(passed)
+    }
+
+    #[inline]
+    fn mark<T>(
+        &self,
+        items: &[T],
+        cells: usize,
+        cell_and_marks: impl Fn(usize, &T) -> (usize, u8),
+    ) -> Result<Vec<u8>> {
+        let mut table = memory::filled(0_u8, cells, "the matching table")?;
+        for (place, item) in items.iter().enumerate() {
+            let (cell, marks) = cell_and_marks(place, item);
+            table[cell] |= marks;
+        }
+        self.control.check()?;
+        Ok(table)
     }
 
     fn direct_cells(&self, entries: &[Entry], mask: &Mask) -> Option<usize> {
@@ -197,7 +230,6 @@ impl<'a> Sieve<'a> {
         hasher.finish()
     }
 
-    /// A pattern that waits marks no arm.
     #[inline]
     fn marks(&self, entry: Entry, mask: &Mask) -> u8 {
         let waits = match self.narrow {

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 use rayon::prelude::*;
 
 use super::Keys;
+use crate::dealt::Dealt;
 use crate::{Column, Control, Result, memory};
 
 /// Rows are dealt into buckets by this many leading bits, a chunk at a time.
@@ -33,9 +34,9 @@ pub(super) struct SortedRows {
 impl SortedRows {
     pub fn new(keys: &Keys, instrument: Column, control: &Control) -> Result<Self> {
         memory::ensure_available(3 * size_of::<Member>() * keys.len(), "the sorted rows")?;
-        let dealt: Vec<Dealt> = (0..keys.len().div_ceil(CHUNK_ROWS))
+        let dealt: Vec<Dealt<Member>> = (0..keys.len().div_ceil(CHUNK_ROWS))
             .into_par_iter()
-            .map(|chunk| Dealt::new(keys, instrument, chunk * CHUNK_ROWS))
+            .map(|chunk| deal(keys, instrument, chunk * CHUNK_ROWS))
             .collect();
         let (parts, counts): (Vec<_>, Vec<usize>) = (0..BUCKETS)
             .into_par_iter()
@@ -135,35 +136,16 @@ fn numbered(part: &[Member], first: usize) -> impl Iterator<Item = (usize, Membe
     })
 }
 
-/// A chunk of rows in the order of their buckets.
-struct Dealt {
-    members: Vec<Member>,
-    starts: [usize; BUCKETS + 1],
-}
-
-impl Dealt {
-    fn new(keys: &Keys, instrument: Column, start: usize) -> Self {
-        let rows = start..keys.len().min(start + CHUNK_ROWS);
-        let bucket = |row: usize| (keys.word(row, 0) >> (u64::BITS - BUCKET_BITS)) as usize;
-        let mut starts = [0; BUCKETS + 1];
-        rows.clone().for_each(|row| starts[bucket(row) + 1] += 1);
-        (0..BUCKETS).for_each(|bucket| starts[bucket + 1] += starts[bucket]);
-        let (mut next, mut members) = (starts, vec![Member::default(); rows.len()]);
-        for row in rows {
-            members[next[bucket(row)]] = Member {
-                head: keys.word(row, 0),
-                row: row as u32,
-                arm: u8::from(instrument.get(row) != 0.0),
-                ..Member::default()
-            };
-            next[bucket(row)] += 1;
-        }
-        Self { members, starts }
-    }
-
-    fn bucket(&self, bucket: usize) -> &[Member] {
-        &self.members[self.starts[bucket]..self.starts[bucket + 1]]
-    }
+/// The chunk of rows from `start` on, by the leading bits of their keys.
+fn deal(keys: &Keys, instrument: Column, start: usize) -> Dealt<Member> {
+    let rows = start..keys.len().min(start + CHUNK_ROWS);
+    let bucket = |row: usize| (keys.word(row, 0) >> (u64::BITS - BUCKET_BITS)) as usize;
+    Dealt::new(rows, BUCKETS, bucket, |row| Member {
+        head: keys.word(row, 0),
+        row: row as u32,
+        arm: u8::from(instrument.get(row) != 0.0),
+        ..Member::default()
+    })
 }
 
 /// Sorts by whole keys, marks where patterns start, and counts them.

@@ -1,0 +1,70 @@
+//! The cells of a stratified design.
+//!
+//! Where strata are many, the rows are first dealt into bands of neighbouring strata. A band's sums
+//! stay in the cache, and bands run in parallel. Each cell still adds its rows in their order.
+
+use rayon::prelude::*;
+
+use super::{Cell, Design, Moments, PARALLEL_ROWS, Pair, Stratum};
+use crate::dealt::Dealt;
+
+const BAND_STRATA: usize = 2048;
+
+/// A row's cell (twice its stratum, plus its arm) and value.
+type Unit = (usize, Pair);
+
+pub(super) fn summarize(design: &Design, origin: Pair) -> Vec<Stratum> {
+    let unit = |row: usize| -> Unit {
+        let cell = 2 * design.stratum_of(row) + design.arm_of(row);
+        (cell, design.value_of(row) - origin)
+    };
+    let count = design.stratum_count();
+    let mut strata: Vec<Stratum> = (rayon::iter::repeat_n(Stratum::default(), count))
+        .with_min_len(BAND_STRATA)
+        .collect();
+    if count <= BAND_STRATA {
+        fill(&mut strata, (0..design.len()).map(unit));
+        return strata;
+    }
+    let dealt: Vec<Dealt<Unit>> = (0..design.len().div_ceil(PARALLEL_ROWS))
+        .into_par_iter()
+        .map(|chunk| {
+            let rows = chunk * PARALLEL_ROWS..design.len().min((chunk + 1) * PARALLEL_ROWS);
+            let band = |row: usize| design.stratum_of(row) / BAND_STRATA;
+            Dealt::new(rows, count.div_ceil(BAND_STRATA), band, unit)
+        })
+        .collect();
+    (strata.par_chunks_mut(BAND_STRATA).enumerate()).for_each(|(band, strata)| {
+        let units = dealt.iter().flat_map(|chunk| chunk.bucket(band));
+        let first_cell = 2 * BAND_STRATA * band;
+        fill(
+            strata,
+            units.map(|&(cell, value)| (cell - first_cell, value)),
+        );
+    });
+    strata
+}
+
+fn fill(strata: &mut [Stratum], units: impl Iterator<Item = Unit> + Clone) {
+    let mut cells = vec![Moments::default(); 2 * strata.len()];
+    units.clone().for_each(|(cell, value)| {
+        cells[cell].count += 1.0;
+        cells[cell].mean += value;
+    });
+    for cell in &mut cells {
+        cell.mean = cell.mean * (1.0 / cell.count);
+    }
+    // The residuals' own sum is the rounding error of the first pass.
+    let mut drifts = vec![Pair::default(); cells.len()];
+    units.for_each(|(cell, value)| {
+        let residual = value - cells[cell].mean;
+        cells[cell].scatter += residual.outer();
+        drifts[cell] += residual;
+    });
+    let targets = strata.iter_mut().flat_map(|stratum| &mut stratum.0);
+    for ((target, mut cell), drift) in targets.zip(cells).zip(drifts) {
+        cell.mean += drift * (1.0 / cell.count);
+        cell.scatter = cell.scatter - drift.outer() * (1.0 / cell.count);
+        *target = Cell::from(cell);
+    }
+}

@@ -1,0 +1,91 @@
+//! The sums over strata that contrasts need, taken in one pass: matching can make millions.
+
+use super::{Covariance, Moments, Pair, Stratum};
+
+const CHUNK_STRATA: usize = 2048;
+
+/// Of the strata that hold both arms. A total is of contrasts, each times its stratum's size.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Tally {
+    pub strata: usize,
+    pub units: [f64; 2],
+    /// Each arm as a sample of its blocks.
+    pub arms: [Moments; 2],
+    pub total: Pair,
+    /// n² times the share of the covariance that is due to strata that are not thin.
+    pub within: Covariance,
+    pub thin: Thin,
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Thin {
+    pub strata: usize,
+    pub units: f64,
+    pub largest: f64,
+    pub total: Pair,
+}
+
+impl Tally {
+    #[inline]
+    pub fn of(stratum: &Stratum) -> Option<Self> {
+        let ([zero, one], units) = (&stratum.0, stratum.units());
+        let mut tally = stratum.has_both_arms().then(|| Self {
+            strata: 1,
+            units: [zero.units, one.units],
+            arms: [zero.as_blocks(), one.as_blocks()],
+            total: stratum.contrast() * units,
+            ..Self::default()
+        })?;
+        if stratum.is_thin() {
+            tally.thin = Thin {
+                strata: 1,
+                units,
+                largest: units,
+                total: tally.total,
+            };
+        } else {
+            tally.within = (zero.covariance + one.covariance) * units.powi(2);
+        }
+        Some(tally)
+    }
+
+    #[inline]
+    pub fn merge(self, other: Self) -> Self {
+        Self {
+            strata: self.strata + other.strata,
+            units: [
+                self.units[0] + other.units[0],
+                self.units[1] + other.units[1],
+            ],
+            arms: [
+                self.arms[0].merge(other.arms[0]),
+                self.arms[1].merge(other.arms[1]),
+            ],
+            total: self.total + other.total,
+            within: self.within + other.within,
+            thin: Thin {
+                strata: self.thin.strata + other.thin.strata,
+                units: self.thin.units + other.thin.units,
+                largest: self.thin.largest.max(other.thin.largest),
+                total: self.thin.total + other.thin.total,
+            },
+        }
+    }
+}
+
+/// Merges the strata's terms, halving at places that do not depend on the number of threads.
+pub(super) fn fold_strata<T: Default + Send>(
+    strata: &[Stratum],
+    term: impl Fn(&Stratum) -> Option<T> + Copy + Sync,
+    merge: impl Fn(T, T) -> T + Copy + Sync,
+) -> T {
+    if strata.len() <= CHUNK_STRATA {
+        return strata.iter().filter_map(term).fold(T::default(), merge);
+    }
+    let (left, right) = strata.split_at(strata.len() / 2);
+    let (left, right) = rayon::join(
+        || fold_strata(left, term, merge),
+        || fold_strata(right, term, merge),
+    );
+    merge(left, right)
+}
