@@ -73,7 +73,7 @@ bin_labels <- function(cut) {
   paste0(opening, ends[-(count + 2)], ", ", ends[-1], closing)
 }
 
-#' Numbers in the fewest digits, from four, that tell them apart
+#' Numbers in full if they are short, else in the fewest digits from four that tell them apart
 #' @param ends (double) The numbers.
 #' @param like (Date, POSIXct or NULL) A vector whose class they take.
 #' @noRd
@@ -85,7 +85,7 @@ show_ends <- function(ends, like = NULL) {
       return(ifelse(is.finite(ends), dates, ends))
     }
   }
-  for (digits in 4:17) {
+  for (digits in (if (all(signif(ends, 7) == ends)) 7 else 4):17) {
     text <- vapply(ends, format, "", digits = digits, scientific = 6, decimal.mark = ".")
     if (is_clear(text)) break
   }

@@ -123,7 +123,7 @@ flame_iv <- function(formula, data = NULL, covariates = ~., algorithm = "flame",
   if (is_number(holdout) && is.null(covariate_weights)) options$seed <- draw_seed()
   inference <- iv_options(method, level, null, statistic, draws, one_sided, threads)
   if (options$drop_unmixed && "exact_binary" %in% inference$method) {
-    stop_user("`drop_unmixed = TRUE` selects groups by their data, so `exact_binary` would not hold.")
+    stop_user("`drop_unmixed = TRUE` selects groups by their data, which `exact_binary` forbids.")
   }
   data <- check_data(data)
   is_default <- base::missing(covariates)

@@ -62,9 +62,10 @@ plot_path <- function(matching) {
       },
       if (!is.null(refused)) ggplot2::labs(caption = "The search stopped short of the cross."),
       if (is_labelled) {
+        is_crowded <- length(labels) * max(nchar(labels)) > 60
         ggplot2::scale_x_continuous(
           breaks = seq_along(labels) - 1, labels = labels,
-          guide = ggplot2::guide_axis(angle = if (length(labels) * max(nchar(labels)) > 60) 45 else 0)
+          guide = ggplot2::guide_axis(angle = if (is_crowded) 45 else 0)
         )
       }
     )

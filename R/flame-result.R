@@ -96,7 +96,7 @@ matching_notes <- function(matching) {
       )
     },
     if (matching$n_held_out > 0) {
-      sprintf("Held out %s to learn which covariates matter.", show_count(matching$n_held_out, "row"))
+      paste("Held out", show_count(matching$n_held_out, "row"), "to learn which covariates matter.")
     },
     if (!matching$search$adjust_pe && matching$n_holdout > 0) {
       "PE is that of the outcome itself, not adjusted for the treatment."
@@ -136,7 +136,7 @@ summary.almostexact_flame <- function(object, ...) {
     Matches = steps,
     Search = paste0(
       if (length(matched) > length(shown)) {
-        sprintf("See match_path() for %d more steps with matches. ", length(matched) - length(shown))
+        sprintf("match_path() has %d more steps with matches. ", length(matched) - length(shown))
       },
       sprintf("It stopped after step %d because %s.", nrow(path) - 1L, stop_reason(matching))
     )
@@ -153,5 +153,6 @@ describe_kept <- function(kept, all) {
   if (length(dropped) == 0) {
     return("all")
   }
-  if (length(kept) <= length(dropped)) join_words(kept, 4) else paste("all but", join_words(dropped, 4))
+  is_short <- length(kept) <= length(dropped)
+  if (is_short) join_words(kept, 4) else paste("all but", join_words(dropped, 4))
 }

@@ -39,6 +39,8 @@ test_that("labels tell close breaks apart, and show dates as dates", {
     c("[0, 1.00001]", "(1.00001, 1.00002]", "(1.00002, 2]")
   )
   expect_identical(bin_labels(list(breaks = 5, range = c(6, 9))), c("(-Inf, 5]", "(5, 9]"))
+  expect_identical(show_ends(c(1979.75, 1980.25)), c("1979.75", "1980.25"))
+  expect_identical(show_ends(c(exp(1), pi)), c("2.718", "3.142"))
   days <- as.Date("2020-01-01") + 0:499
   expect_identical(
     levels(bins_of(days, bins = list(x = as.Date("2020-06-30")))),

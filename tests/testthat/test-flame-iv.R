@@ -24,10 +24,12 @@ test_that("fixed weights give the plain groups, with keys of one, two and more w
           exact = if (count == 6) ~x002, ...
         ))
       }
-      plain <- function(...) plain_search(study, weights, exact = exact, wait = missing == "wait", ...)
+      wait <- missing == "wait"
+      plain <- function(...) plain_search(study, weights, exact = exact, wait = wait, ...)
       if (count < 200 || missing == "level") expect_same_matches(fit(), plain())
       most <- if (count < 10) 100 else 5
-      expect_same_matches(fit(algorithm = "dame", max_sets = most), plain(dame = TRUE, max_sets = most))
+      dame <- fit(algorithm = "dame", max_sets = most)
+      expect_same_matches(dame, plain(dame = TRUE, max_sets = most))
     }
   }
 })
@@ -39,13 +41,13 @@ test_that("learned importance gives the plain groups and errors", {
     holdout <- study[1:120, ]
     study <- study[-(1:120), ]
     dame <- run %% 2 == 0
-    early_stop <- if (run %% 3 == 0) Inf else 0.05
+    slack <- if (run %% 3 == 0) Inf else 0.05
     trade_off <- c(0, 0.1, 3)[(run - 1) %/% 4 + 1]
     fit <- flame_iv(y ~ d | z, study,
-      algorithm = if (dame) "dame" else "flame", holdout = holdout, early_stop = early_stop,
+      algorithm = if (dame) "dame" else "flame", holdout = holdout, early_stop = slack,
       C = trade_off
     )
-    plain <- plain_search(study, NULL, holdout, dame, early_stop = early_stop, trade_off = trade_off)
+    plain <- plain_search(study, NULL, holdout, dame, early_stop = slack, trade_off = trade_off)
     expect_same_matches(fit, plain)
     expect_equal(match_path(fit)$pe, plain$pe, tolerance = 1e-10)
   }
@@ -73,7 +75,7 @@ test_that("groups do not change with the order of rows or columns, units, labels
       fit <- function(change, threads = 2) {
         set.seed(5)
         holdout <- if (is_given) change(given) else 0.1
-        flame_iv(y ~ d | z, change(study), algorithm = algorithm, holdout = holdout, threads = threads)
+        flame_iv(y ~ d | z, change(study), ~., algorithm, holdout, threads = threads)
       }
       clean <- fit(identity)
       expect_identical(tidy(fit(identity, threads = 1)), tidy(clean))

@@ -46,10 +46,12 @@ test_that("no match is an error that says what to change", {
   study <- data.frame(y = 1:8, d = 0:1, z = 0:1, a = 0:1, b = 1:2)
   weights <- c(a = 2, b = 1)
   expect_input_error(
-    flame_iv(y ~ d | z, study, covariate_weights = weights), "No unit found a match.*fewer covariates"
+    flame_iv(y ~ d | z, study, covariate_weights = weights),
+    "No unit found a match.*fewer covariates"
   )
+  study <- transform(study, a = 1, d = 0)
   expect_input_error(
-    flame_iv(y ~ d | z, transform(study, a = 1, d = 0), covariate_weights = weights, drop_unmixed = TRUE),
+    flame_iv(y ~ d | z, study, covariate_weights = weights, drop_unmixed = TRUE),
     "varies within no group"
   )
 })

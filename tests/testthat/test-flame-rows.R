@@ -7,7 +7,9 @@ test_that("each rule for missing values does what it says", {
     fit <- flame_iv(y ~ d | z, study, covariate_weights = c(a = 2, b = 1), missing = missing)
     list(partition(matched_data(fit)$.group), matched_data(fit)$.step, glance(fit)$n_missing)
   }
-  expect_equal(rows("level"), list(c(rep(1:5, each = 2), NA), c(0, 0, 0, 0, 0, 0, 1, 1, 0, 0, NA), 1))
+  expect_equal(
+    rows("level"), list(c(rep(1:5, each = 2), NA), c(0, 0, 0, 0, 0, 0, 1, 1, 0, 0, NA), 1)
+  )
   expect_equal(
     rows("wait"), list(c(1, 1, 2, 2, 3, 3, 3, 3, NA, NA, NA), rep(c(0, 1, NA), c(4, 4, 3)), 1)
   )
@@ -56,7 +58,8 @@ test_that("`drop_unmixed` discards just the groups with one treatment", {
   mixed <- intersect(all[study$d == 0], all[study$d == 1])
   expect_identical(groups_of(fit), partition(replace(all, !all %in% mixed, NA)))
   expect_identical(sum(matched_groups(fit)$n), nobs(fit))
-  expect_match(printed(fit), sprintf("Discarded %d groups", max(all, na.rm = TRUE) - nrow(matched_groups(fit))))
+  discarded <- max(all, na.rm = TRUE) - nrow(matched_groups(fit))
+  expect_match(printed(fit), sprintf("Discarded %d groups", discarded))
 })
 
 test_that("a matrix is matched column by column", {
