@@ -131,3 +131,16 @@ test_that("a saved result keeps its tables", {
   expect_identical(matched_groups(restored), matched_groups(fit))
   expect_input_error(matched_groups(fit[1, ]), "whole result of flame_iv")
 })
+
+test_that("thousands of groups give the plain contrasts and variance", {
+  set.seed(10)
+  study <- sim_flame(40000, p = 13, instrument = "confounded")
+  fit <- flame_iv(y ~ d | z, study, method = "delta")
+  used <- stats::na.omit(matched_data(fit))
+  plain <- plain_contrasts(used$y, used$d, used$z, used$.group)
+  expect_gt(glance(fit)$n_groups, 2 * 2048)
+  expect_equal(fit$estimate, plain$itt[1] / plain$itt[2], tolerance = 1e-12)
+  direction <- c(1, -fit$estimate)
+  variance <- drop(direction %*% plain$covariance %*% direction) / plain$itt[2]^2
+  expect_equal(fit$std.error, sqrt(variance), tolerance = 1e-10)
+})
