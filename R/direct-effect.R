@@ -61,8 +61,7 @@ direct_effect <- function(formula, data = NULL,
   if (missing(se) && is.function(bias_correction)) se <- "theorem"
   options <- telescope_options(L, distance, caliper, bias_correction, se, draws, level, threads)
   data <- check_data(data)
-  subset <- substitute(subset)
-  if (is.language(subset)) subset <- evaluate_subset(subset, data, parent.frame())
+  subset <- evaluate_subset(rlang::enquo0(subset), data)
   study <- read_study(formula, data, clusters, subset, options$threads)
   fits <- lapply(method, direct_effect_rows, study, options)
   gather <- function(name) unlist(lapply(fits, `[[`, name))

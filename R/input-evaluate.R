@@ -27,8 +27,9 @@ evaluate_variable <- function(expression, data, env) {
     return(find_column(as.character(expression), data, env))
   }
   names <- intersect(all.vars(expression), names(data))
-  inputs <- lapply(names, function(name) without_user_missing(find_column(name, data, env)))
+  inputs <- lapply(names, function(name) as_operand(find_column(name, data, env)))
   names(inputs) <- names
+  for (name in ordered_names(expression)) check_not_number_text(inputs[[name]], name)
   attempt <- function(inputs) tryCatch(eval(expression, inputs, env), error = identity)
   values <- attempt(inputs)
   if (inherits(values, "error") || (is.atomic(values) && all(is.na(values)))) {
@@ -39,6 +40,43 @@ evaluate_variable <- function(expression, data, env) {
     stop_user("Cannot compute `%s`: %s", label_of(expression), conditionMessage(values))
   }
   values
+}
+
+#' A column as an expression should see it
+#'
+#' Arithmetic on 64-bit integers rounds, and many functions read their bits as doubles. Those too
+#' large for a double are identifiers, and stay as they are.
+#' @param column (any) The column as found.
+#' @noRd
+as_operand <- function(column) {
+  numbers <- if (inherits(column, "integer64")) from_integer64(column)
+  if (is.double(numbers)) numbers else without_user_missing(column)
+}
+
+#' The names that an expression compares by size, other than with quoted text
+#' @param expression (language) The expression.
+#' @noRd
+ordered_names <- function(expression) {
+  arguments <- if (is.call(expression)) as.list(expression)[-1]
+  compares <- is_call_to(expression, c("<", ">", "<=", ">=")) &&
+    !any(vapply(arguments, is.character, NA))
+  own <- if (compares) vapply(Filter(is.symbol, arguments), as.character, "")
+  c(own, unlist(lapply(arguments, ordered_names), use.names = FALSE))
+}
+
+#' Refuse to compare numbers held as text, which R would order by their letters: "10" < "9"
+#' @param column (any) The column, or `NULL`.
+#' @param name (string) Its name.
+#' @noRd
+check_not_number_text <- function(column, name) {
+  labels <- if (is.character(column)) levels(text_factor(unclass(column)))
+  if (any(looks_numeric(labels))) {
+    stop_user(
+      "`%s` is text, such as %s, so it cannot be compared by size.\n%s",
+      name, show_examples(labels),
+      "Convert it to numbers. When reading a file, check `dec` and `na.strings`."
+    )
+  }
 }
 
 #' Try again without missing values, which `poly()` refuses and `median()` spreads to every row
@@ -112,14 +150,18 @@ take_rows <- function(column, rows) {
 }
 
 #' Evaluate a `subset` argument
-#' @param expression (language) The argument as written.
+#' @param subset (quosure) The argument, with the environment where it was written. That is not
+#'   the caller's if it came through a wrapper's `...`.
 #' @param data (list, environment or NULL) The data.
-#' @param env (environment) The caller's environment.
 #' @noRd
-evaluate_subset <- function(expression, data, env) {
+evaluate_subset <- function(subset, data) {
+  expression <- rlang::quo_get_expr(subset)
+  if (!is.language(expression)) {
+    return(expression)
+  }
   # A wrapper may pass on its own `subset = NULL`, which is no column and no mistake.
   if (is.symbol(expression) && !as.character(expression) %in% names(data)) {
     expression <- call("(", expression)
   }
-  evaluate_variable(expression, data, env)
+  evaluate_variable(expression, data, rlang::quo_get_env(subset))
 }

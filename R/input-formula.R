@@ -109,6 +109,7 @@ general_terms <- function(expression) {
   }
   variables <- as.list(attr(parsed, "variables"))[-1]
   names(variables) <- vapply(variables, label_of, "")
+  for (variable in variables) check_no_bar(variable)
   factors <- attr(parsed, "factors")
   terms <- lapply(seq_along(attr(parsed, "term.labels")), function(term) {
     names(variables)[factors[, term] > 0]
@@ -116,6 +117,18 @@ general_terms <- function(expression) {
   # A name that was only subtracted is not read, but a misspelt one must not pass unseen.
   used <- names(variables) %in% unlist(terms)
   list(variables = variables[used], terms = terms, removed = variables[!used])
+}
+
+#' Refuse a bar inside a part, as in `(1 | g)`, which R would compute as "or"
+#' @param variable (language) One variable of a formula.
+#' @noRd
+check_no_bar <- function(variable) {
+  if (is_call_to(variable, c("|", "||"))) {
+    stop_user(
+      "Cannot read the bar in `%s`. Join columns with `+`, or wrap a logical \"or\" in I().",
+      label_of(variable)
+    )
+  }
 }
 
 #' Join the terms of two parts
@@ -137,6 +150,7 @@ join_terms <- function(first, second) {
 #' @noRd
 single_term <- function(expression, role) {
   while (is_call_to(expression, "(")) expression <- expression[[2]]
+  check_no_bar(expression)
   label <- label_of(expression)
   # Left of the tilde, R reads arithmetic as arithmetic.
   combines <- role != "outcome" && is_call_to(expression, c("+", "-", "*", "/", ":", "^"))
@@ -156,6 +170,21 @@ unused_columns <- function(data, ...) {
   if (!is.list(data)) stop_user("`.` stands for the other columns of `data`, so give `data`.")
   columns <- if (inherits(data, "tbl_lazy")) colnames(data) else names(data)
   setdiff(columns, c(unlist(lapply(list(...), all.vars)), "", NA))
+}
+
+#' Refuse clusters of several terms, which other packages read as multiway clustering
+#'
+#' Their combinations would be smaller clusters than either, and give too narrow a set.
+#' @param clusters (list) From `expand_terms()`.
+#' @noRd
+check_one_clustering <- function(clusters) {
+  if (length(clusters$terms) > 1) {
+    stop_user(
+      "`clusters` must be one term, but has %s. Multiway clustering is not supported.\n%s",
+      show_names(vapply(clusters$terms, paste, "", collapse = ":")),
+      "Give one column, or `~ a:b` for a cluster of each combination."
+    )
+  }
 }
 
 #' Refuse a column that has two roles

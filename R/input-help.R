@@ -11,6 +11,10 @@
 #'
 #' Expressions are computed on all rows, before `subset` is applied. One that fails on missing
 #' values, or spreads them to every row, is computed on the rows where its columns are known.
+#' Comparing a text column of numbers by size, as in `I(z > 5)`, is an error.
+#'
+#' `clusters` takes one term, such as `~ school` or `~ school:class`; there is no multiway
+#' clustering.
 #'
 #' @section Two-valued columns:
 #' | Form | Which value is 1 |

@@ -54,8 +54,9 @@
 #'   `"bloom"`.
 #' @param level (number) The confidence level.
 #' @param null (number) The effect that the p-values test.
-#' @param covariates,strata,clusters (one-sided formula or NULL) For example `~ age + sex`. With
-#'   vectors, each may also be a vector, a matrix or a data frame.
+#' @param covariates,strata,clusters (one-sided formula or NULL) For example `~ age + sex`, whose
+#'   combinations make the strata. Clusters take one term, such as `~ school` or `~ school:class`.
+#'   With vectors, each may also be a vector, a matrix or a data frame.
 #' @param statistic (string) `"studentized"`, or `"wilcoxon"` for a rank test with the
 #'   Hodges-Lehmann estimate. It applies to `"exact"` and `"almost_exact"`.
 #' @param draws (count) The most assignments that `"exact"` looks at.
@@ -119,13 +120,13 @@ iv_ci.formula <- function(formula, data = NULL, method = "almost_exact", level =
                           one_sided = FALSE, ...) {
   check_no_dots(...)
   options <- iv_options(method, level, null, statistic, draws, one_sided, threads)
-  subset <- substitute(subset)
+  subset <- rlang::enquo0(subset)
   if (inherits(data, "tbl_lazy")) {
-    subset <- if (!is.null(subset)) rlang::new_quosure(subset, parent.frame())
+    subset <- if (!rlang::quo_is_null(subset)) subset
     return(iv_ci_database(formula, data, strata, clusters, covariates, subset, options))
   }
   data <- check_data(data)
-  if (is.language(subset)) subset <- evaluate_subset(subset, data, parent.frame())
+  subset <- evaluate_subset(subset, data)
   roles <- iv_design_roles(formula, data, strata, clusters, covariates)
   formulas <- list(formula, formula, formula, covariates, strata, clusters)
   envs <- lapply(formulas, function(source) environment(source %||% formula))
@@ -147,6 +148,7 @@ iv_ci.default <- function(y, d, z, method = "almost_exact", level = 0.95, null =
   design <- list(covariates = covariates, strata = strata, clusters = clusters)
   for (role in names(design)[!vapply(design, is.null, NA)]) {
     given <- columns_given_directly(design[[role]], role)
+    if (role == "clusters") check_one_clustering(given)
     columns <- c(columns, given$variables)
     roles[[role]] <- given
   }

@@ -64,6 +64,7 @@ iv_design_roles <- function(formula, data, strata, clusters, covariates) {
   roles$covariates <- join_terms(roles$covariates, named)
   roles$strata <- expand_terms(parts$strata, unused_columns(data, formula, covariates, clusters))
   roles$clusters <- expand_terms(parts$clusters, unused_columns(data, formula, covariates, strata))
+  check_one_clustering(roles$clusters)
   # A covariate may also make strata or clusters; only the three main roles stand alone.
   for (role in names(parts)) check_roles(roles[c("outcome", "treatment", "instrument", role)])
   roles

@@ -17,7 +17,7 @@ iv_options <- function(method, level, null, statistic, draws, one_sided, threads
     draws = check_count(draws, "draws"),
     one_sided = check_flag(one_sided, "one_sided"),
     threads = check_threads(threads),
-    seed = if (any(method == "exact" | method == "exact_binary")) draw_seed()
+    seed = if (any(method == "exact")) draw_seed()
   )
 }
 

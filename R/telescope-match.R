@@ -145,8 +145,7 @@ telescope_match <- function(formula, data = NULL, L = 5, # nolint: object_name_l
   if (missing(se) && is.function(bias_correction)) se <- "theorem"
   options <- telescope_options(L, distance, caliper, bias_correction, se, draws, level, threads)
   data <- check_data(data)
-  subset <- substitute(subset)
-  if (is.language(subset)) subset <- evaluate_subset(subset, data, parent.frame())
+  subset <- evaluate_subset(rlang::enquo0(subset), data)
   study <- read_study(formula, data, clusters, subset, options$threads)
   fit <- fit_telescope(study, options)
   if (all(is.na(fit$columns$estimate))) stop_user("%s", fit$too_few)

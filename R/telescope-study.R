@@ -42,6 +42,7 @@ study_roles <- function(formula, data, clusters) {
   })
   outcome <- single_term(sides$response, "outcome")
   groups <- expand_terms(one_sided(clusters, "clusters"))
+  check_one_clustering(groups)
   own <- c(list(outcome = outcome), stats::setNames(treatments, names))
   check_roles(c(own, list(covariate = Reduce(join_terms, covariates))))
   check_roles(c(own, list(cluster = groups)))

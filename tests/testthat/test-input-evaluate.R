@@ -26,3 +26,35 @@ test_that("changing a data.table in place leaves an earlier result as it was", {
   data.table::setorderv(trial, "x")
   expect_identical(confint(fit, level = 0.8), before)
 })
+
+test_that("expressions see 64-bit integers as numbers", {
+  skip_if_not_installed("bit64")
+  value <- function(expression, x) evaluate_variable(expression, list(x = x), globalenv())
+  for (expression in alist(0.5 * x, asinh(x), ifelse(x > 0, x, 0))) {
+    expect_identical(value(expression, bit64::as.integer64(c(-1, 3))), value(expression, c(-1, 3)))
+  }
+  ids <- bit64::as.integer64(c("9007199254740992", "9007199254740993"))
+  expect_identical(value(quote(x == max(x)), ids), c(FALSE, TRUE))
+})
+
+test_that("`subset` is read where it was written, also through a wrapper's dots", {
+  study <- clean_study()
+  cutoff <- -Inf
+  pass_on <- function(estimator, ...) estimator(...)
+  rows_used <- function(estimator, formula, cutoff) {
+    nobs(pass_on(estimator, formula, study, subset = x > cutoff))
+  }
+  expect_equal(rows_used(iv_ci, y ~ d | z, -1), sum(study$x > -1))
+  expect_equal(rows_used(telescope_match, y ~ x | z | v | d, -1), sum(study$x > -1))
+  expect_equal(rows_used(direct_effect, y ~ x | z | v | d, -1), sum(study$x > -1))
+})
+
+test_that("numbers held as text are not compared by their letters", {
+  data <- data.frame(z = c("9", "10", "n/a"), day = c("2020-01-09", "2020-01-10", "2020-02-01"))
+  value <- function(expression) evaluate_variable(expression, data, globalenv())
+  expect_input_error(value(quote(I(z > 9))), "`z` is text, such as \"n/a\"")
+  expect_input_error(value(quote(ifelse(median(z) <= z, 1, 0))), "`z` is text")
+  expect_identical(value(quote(suppressWarnings(as.numeric(z)) > 9)), c(FALSE, TRUE, NA))
+  expect_identical(value(quote(day > min(day))), c(FALSE, TRUE, TRUE))
+  expect_identical(value(quote(cbind(z, day)[, 1] == 9)), c(TRUE, FALSE, FALSE))
+})

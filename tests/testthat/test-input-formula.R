@@ -12,3 +12,25 @@ test_that("a dot may stand for thousands of columns", {
   expect_named(expand_terms(quote(.), names)$variables, names)
   expect_named(expand_terms(quote(. - x1), names)$variables, names[-1])
 })
+
+test_that("clusters of two terms are refused, and a product names their combinations", {
+  study <- transform(clean_study(), pupil = rep(1:8, 20))
+  expect_input_error(iv_ci(y ~ d | z, study, clusters = ~ z + pupil), "Multiway")
+  expect_input_error(with(study, iv_ci(y, d, z, clusters = list(z, pupil))), "Multiway")
+  expect_input_error(telescope_match(y ~ x | z | v | d, study, clusters = ~ g / pupil), "Multiway")
+  study$arm <- study$z
+  expect_equal(
+    tidy(iv_ci(y ~ d | z, study, clusters = ~ arm:pupil)),
+    tidy(iv_ci(y ~ d | z, study, clusters = ~ paste(arm, pupil)))
+  )
+})
+
+test_that("a stray bar is not computed as a logical or", {
+  study <- clean_study()
+  expect_input_error(iv_ci(y ~ d | z, study, covariates = ~ x + (1 | dose)), "bar in `1 \\| dose`")
+  expect_input_error(iv_ci(y ~ d | z, study, strata = ~ event | x), "bar in")
+  expect_input_error(iv_ci(y | v ~ d | z, study), "bar in")
+  expect_equal(
+    coef(iv_ci(I(event | x > 1) ~ d | z, study)), coef(with(study, iv_ci(event | x > 1, d, z)))
+  )
+})

@@ -115,3 +115,10 @@ test_that("what the proof does not cover is refused", {
   expect_input_error(exact_binary(transform(trial, y = y + 1)), "outcome to be 0 or 1.*2.*`y`")
   expect_input_error(exact_binary(transform(trial, d = d / 2)), "treatment to be 0 or 1.*0.5")
 })
+
+test_that("R's random numbers are left as they were", {
+  withr::local_seed(1)
+  before <- .Random.seed
+  iv_ci(c(1, 1, 0, 0), c(1, 0, 0, 0), c(1, 1, 0, 0), method = "exact_binary")
+  expect_identical(.Random.seed, before)
+})
