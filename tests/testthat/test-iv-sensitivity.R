@@ -153,3 +153,19 @@ test_that("bad arguments are refused by name", {
   expect_input_error(iv_sensitivity(fit, gama = 2), "`gama`")
   expect_input_error(iv_sensitivity(tidy(fit)), "whole result of iv_ci")
 })
+
+test_that("doses that are tied but for rounding do not blur the ends of a rank set", {
+  withr::local_seed(8)
+  triples <- data.frame(g = rep(1:100, each = 3), z = c(rep(c(1, 0, 0), 60), rep(c(0, 0, 1), 40)))
+  triples$d <- triples$z * (triples$g > 3)
+  balanced <- data.frame(x = rep(c(0.1, 0.7, 0.3, 0.9), each = 100), z = rep(0:1, each = 50))
+  balanced$d <- balanced$z * c(1, 1, 1, 0, 0)
+  triples$y <- 2 * triples$d + stats::rnorm(300)
+  balanced$y <- 2 * balanced$d + stats::rnorm(400)
+  for (fit in list(
+    iv_ci(y ~ d | z, triples, strata = ~g, statistic = "wilcoxon"),
+    iv_ci(y ~ d | z, balanced, covariates = ~x, statistic = "wilcoxon")
+  )) {
+    expect_equal(confint(iv_sensitivity(fit, 1)), confint(fit), ignore_attr = TRUE)
+  }
+})

@@ -92,23 +92,17 @@ impl Lines {
         })
     }
 
-    /// Each row's mid-rank of y − τ·d, from 1 to n. An infinite τ gives the limit.
-    pub fn mid_ranks(&self, tau: f64) -> Vec<f64> {
-        let ranks = self.ranks_at(Point::exactly(tau));
-        let centre = 0.5 * (self.of_row.len() + 1) as f64;
-        (self
-            .of_row
-            .iter()
-            .map(|&line| ranks[line as usize] + centre))
-        .collect()
+    /// Each row's line.
+    pub fn of_rows(&self) -> &[u32] {
+        &self.of_row
     }
 
     pub(super) fn len(&self) -> usize {
         self.lines.len()
     }
 
-    /// Each line's mid-rank at τ, less the mean rank.
-    pub(super) fn ranks_at(&self, tau: Point) -> Vec<f64> {
+    /// Each line's mid-rank at τ, less the mean rank. An infinite τ gives the limit.
+    pub fn ranks_at(&self, tau: Point) -> Vec<f64> {
         let ranking = self.ranking(tau);
         self.ranks(&ranking.after, &ranking.ties)
     }

@@ -1,18 +1,86 @@
 //! Where on the line of τ the test can change, so that a search need not depend on units.
 
+use std::f64::consts::PI;
+
 use crate::design::{Covariance, Pair};
+
+const GRID_ARCS: i32 = 16;
+/// Views whose scales are within this factor, and whose centres are near, show the same.
+const ALIKE: f64 = 4.0;
+
+/// One or two views of the line. The search is as fine as either asks for.
+pub(super) struct Frame(Vec<View>);
+
+impl Frame {
+    /// The values sum to zero.
+    pub fn for_means(values: &[Pair]) -> Self {
+        Self(vec![View::least_squares(values)])
+    }
+
+    /// Wild values mislead least squares, and nearly tied ones mislead medians. Ranks can change
+    /// on both scales.
+    pub fn for_ranks(values: &[Pair]) -> Self {
+        let (plain, resistant) = (View::least_squares(values), View::resistant(values));
+        let is_alike = (ALIKE.recip()..ALIKE).contains(&(plain.scale / resistant.scale))
+            && (plain.centre - resistant.centre).abs() < resistant.scale;
+        Self(if is_alike {
+            vec![resistant]
+        } else {
+            vec![plain, resistant]
+        })
+    }
+
+    /// The first values of τ to try, out to both infinities.
+    pub fn grid(&self) -> impl Iterator<Item = f64> {
+        let angles = (1 - GRID_ARCS / 2..GRID_ARCS / 2).map(|arc| PI * f64::from(arc));
+        let angles = angles.map(|angle| angle / f64::from(GRID_ARCS));
+        let finite = angles.flat_map(|angle| self.0.iter().map(move |view| view.tau(angle)));
+        finite.chain([f64::NEG_INFINITY, f64::INFINITY])
+    }
+
+    pub fn finest_scale(&self) -> f64 {
+        (self.0.iter().map(|view| view.scale)).fold(f64::INFINITY, f64::min)
+    }
+
+    pub fn angles(&self, tau: f64) -> Angles {
+        let mut angles = Angles::default();
+        (angles.iter_mut().zip(&self.0)).for_each(|(angle, view)| *angle = view.angle(tau));
+        angles
+    }
+
+    /// The τ that halves an arc, in the view where it is widest.
+    pub fn middle(&self, low: Angles, high: Angles) -> f64 {
+        let view = usize::from(high[1] - low[1] > (high[0] - low[0]).max(0.0));
+        self.0[view].tau(0.5 * (low[view] + high[view]))
+    }
+
+    /// A τ far beyond `near`, towards the infinity `end`, while that makes sense. Squaring the
+    /// distance reaches any finite end point in a few steps.
+    pub fn beyond(&self, near: f64, end: f64) -> Option<f64> {
+        let View { centre, scale } = self.0[0];
+        let distance = ((near - centre) / scale).abs().max(2.0);
+        let step = (distance.powi(2) * scale).copysign(end);
+        (distance < 1e30 && step.is_finite()).then_some(centre + step)
+    }
+}
+
+/// A value of τ in each view.
+pub(super) type Angles = [f64; 2];
+
+pub(super) fn arc_width(low: Angles, high: Angles) -> f64 {
+    (high[0] - low[0]).max(high[1] - low[1])
+}
 
 /// τ = centre + scale·tan(angle). With y − centre·d unrelated to d, and `scale` the ratio of their
 /// spreads, the scores turn evenly with the angle.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Frame {
+struct View {
     centre: f64,
-    pub scale: f64,
+    scale: f64,
 }
 
-impl Frame {
-    /// For values that sum to zero.
-    pub fn least_squares(values: &[Pair]) -> Self {
+impl View {
+    fn least_squares(values: &[Pair]) -> Self {
         let scatter: Covariance = values.iter().map(|value| value.outer()).sum();
         let centre = scatter.yd / scatter.dd;
         let residual: f64 = values.iter().map(|v| v.adjusted(centre).powi(2)).sum();
@@ -20,7 +88,7 @@ impl Frame {
     }
 
     /// The same from medians, since ranks take no notice of wild values.
-    pub fn resistant(values: &[Pair]) -> Self {
+    fn resistant(values: &[Pair]) -> Self {
         let all = |of: &dyn Fn(&Pair) -> f64| values.iter().map(of).collect::<Vec<f64>>();
         let middle = median(all(&|value| value.d));
         let at_most_middle = values.iter().all(|value| value.d <= middle);
@@ -38,7 +106,7 @@ impl Frame {
         Self::new(centre, spread(residuals) / spread(all(&|value| value.d)))
     }
 
-    /// A constant treatment or a perfect fit leaves the frame open; any will then do.
+    /// A constant treatment or a perfect fit leaves the view open; any will then do.
     fn new(centre: f64, scale: f64) -> Self {
         let centre = if centre.is_finite() { centre } else { 0.0 };
         let candidates = [scale.max(1e-9 * centre.abs()), centre.abs()];
@@ -49,16 +117,12 @@ impl Frame {
         }
     }
 
-    pub fn tau(self, angle: f64) -> f64 {
+    fn tau(self, angle: f64) -> f64 {
         self.centre + self.scale * libm::tan(angle)
     }
 
-    pub fn angle(self, tau: f64) -> f64 {
+    fn angle(self, tau: f64) -> f64 {
         libm::atan((tau - self.centre) / self.scale)
-    }
-
-    pub fn centre(self) -> f64 {
-        self.centre
     }
 }
 

@@ -4,17 +4,14 @@
 //! A grid covers the line out to both infinities. Each change of verdict is traced to its place,
 //! and the grid is refined wherever the deviate is near enough to its bar to have crossed it unseen.
 
-use std::f64::consts::PI;
-
-use super::frame::Frame;
+use super::frame::{Angles, Frame, arc_width};
 use super::root::Bracket;
 use super::scores::Deviate;
 use crate::Result;
 use crate::iv::ConfidenceSet;
 use crate::iv::rounding::Point;
 
-const GRID_ARCS: i32 = 16;
-/// The error of an end point, as a share of its size plus the frame's scale.
+/// The error of an end point, as a share of its size plus the frame's finest scale.
 const TOLERANCE: f64 = 1e-12;
 /// An arc is not split once the deviate's steady change over it is below this.
 const RESOLUTION: f64 = 5e-4;
@@ -36,7 +33,7 @@ enum Verdict {
 #[derive(Debug, Clone, Copy)]
 struct Trial {
     tau: f64,
-    angle: f64,
+    angles: Angles,
     verdict: Verdict,
     /// The deviate less its bar; negative where τ is kept.
     excess: f64,
@@ -46,21 +43,23 @@ struct Trial {
 pub(super) struct Inversion<'a> {
     pub deviate: &'a (dyn Fn(f64) -> Result<Deviate> + Sync),
     pub critical: f64,
-    pub frame: Frame,
+    pub frame: &'a Frame,
     pub rows: usize,
     /// How far the deviate may jump at one place.
     pub jump: f64,
 }
 
 impl Inversion<'_> {
-    /// `null` is always tried, so that the set agrees with its p-value.
-    pub fn set(&self, null: f64) -> Result<ConfidenceSet> {
-        let angle = |arc: i32| PI * f64::from(arc) / f64::from(GRID_ARCS);
-        let grid = (1 - GRID_ARCS / 2..GRID_ARCS / 2).map(|arc| self.frame.tau(angle(arc)));
-        let taus = grid.chain([f64::NEG_INFINITY, f64::INFINITY, 0.0, null]);
-        let mut trials = taus
-            .map(|tau| self.trial(tau))
-            .collect::<Result<Vec<_>>>()?;
+    /// `grid` has the deviate on the frame's grid and at `null`, so that the set agrees with the
+    /// p-value.
+    pub fn set(
+        &self,
+        grid: impl Iterator<Item = (f64, Deviate)>,
+        null: f64,
+    ) -> Result<ConfidenceSet> {
+        let mut trials: Vec<Trial> = grid
+            .map(|(tau, deviate)| self.judge(tau, deviate))
+            .collect();
         sort(&mut trials);
         let excesses = trials.iter().map(|trial| trial.excess);
         let range = excesses.clone().fold(f64::MIN, f64::max) - excesses.fold(f64::MAX, f64::min);
@@ -92,7 +91,7 @@ impl Inversion<'_> {
     fn kept(&self, trials: &[Trial], null: f64) -> ConfidenceSet {
         // Ranks of round numbers change at round numbers. Rounding must not move an end past `null`.
         let tidy = |at: f64| {
-            let radius = TOLERANCE * (self.frame.scale + at.abs());
+            let radius = TOLERANCE * (self.frame.finest_scale() + at.abs());
             let is_clear = at.is_finite() && (at - null).abs() > radius;
             if is_clear {
                 Point { at, radius }.tidy()
@@ -107,30 +106,33 @@ impl Inversion<'_> {
     }
 
     fn trial(&self, tau: f64) -> Result<Trial> {
-        let Deviate { is_high, size } = (self.deviate)(tau)?;
+        Ok(self.judge(tau, (self.deviate)(tau)?))
+    }
+
+    fn judge(&self, tau: f64, Deviate { is_high, size }: Deviate) -> Trial {
         let verdict = match (size < self.critical, is_high) {
             (true, _) => Verdict::Kept,
             (false, true) => Verdict::TooHigh,
             (false, false) => Verdict::TooLow,
         };
-        Ok(Trial {
+        Trial {
             tau: tau + 0.0,
-            angle: self.frame.angle(tau),
+            angles: self.frame.angles(tau),
             verdict,
             excess: size - self.critical,
             is_high,
-        })
+        }
     }
 
     fn middle(&self, low: Trial, high: Trial) -> Option<f64> {
-        let tau = self.frame.tau(0.5 * (low.angle + high.angle));
+        let tau = self.frame.middle(low.angles, high.angles);
         (low.tau < tau && tau < high.tau).then_some(tau)
     }
 
     /// Arcs with one verdict at both ends that might hide another, the likeliest first.
     fn doubtful_arcs(&self, trials: &[Trial], slope: f64) -> Vec<(usize, f64)> {
         let doubt = |(arc, ends): (usize, &[Trial])| {
-            let change = slope * (ends[1].angle - ends[0].angle);
+            let change = slope * arc_width(ends[0].angles, ends[1].angles);
             let doubt = change + self.jump - ends[0].excess.abs().min(ends[1].excess.abs());
             let is_open = ends[0].verdict == ends[1].verdict && change > RESOLUTION;
             (is_open && doubt > 0.0).then_some((arc, doubt))
@@ -159,14 +161,9 @@ impl Inversion<'_> {
     /// Narrows one change of verdict, or stops at a third verdict, which makes it two changes.
     fn trace(&self, mut ends: [Trial; 2], trials: &mut Vec<Trial>) -> Result<()> {
         if ends.iter().any(|end| end.tau.is_infinite()) {
-            // Squaring the distance reaches any finite end point in a few steps.
             let near = ends[usize::from(ends[0].tau.is_infinite())].tau;
-            let distance = ((near - self.frame.centre()) / self.frame.scale)
-                .abs()
-                .max(2.0);
-            let step = (distance.powi(2) * self.frame.scale).copysign(ends[0].tau + ends[1].tau);
-            if distance < 1e30 && step.is_finite() {
-                trials.push(self.trial(self.frame.centre() + step)?);
+            if let Some(tau) = self.frame.beyond(near, ends[0].tau + ends[1].tau) {
+                trials.push(self.trial(tau)?);
             }
             return Ok(());
         }
@@ -183,7 +180,7 @@ impl Inversion<'_> {
         };
         let tolerance = |[low, high]: [f64; 2]| {
             let share = if seeks_estimate { 1e-17 } else { TOLERANCE };
-            share * (self.frame.scale + low.abs().max(high.abs()))
+            share * (self.frame.finest_scale() + low.abs().max(high.abs()))
         };
         let mut bracket = Bracket::new(ends.map(|end| end.tau), ends.map(value));
         while let Some(tau) = bracket.trial(tolerance(bracket.ends)) {

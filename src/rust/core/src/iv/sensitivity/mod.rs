@@ -13,13 +13,16 @@ use rayon::prelude::*;
 use self::frame::Frame;
 use self::invert::Inversion;
 use self::root::Bracket;
-use self::scores::Scores;
+use self::scores::{Deviate, Scores};
+use self::tilt::Tilt;
 use super::{ConfidenceSet, Question};
 use crate::design::Design;
 use crate::{Control, Result, memory, normal};
 
 /// Beyond it, chances near 1 have too few digits left.
 pub const LARGEST_GAMMA: f64 = 1e6;
+/// Each Γ or τ under way holds tables as long as the sample, so only a few run at once.
+const AT_ONCE: usize = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Statistic {
@@ -46,12 +49,12 @@ pub struct Sensitivity<'a> {
 impl<'a> Sensitivity<'a> {
     /// With clusters, Γ bounds the odds of whole clusters.
     pub fn new(design: &Design, statistic: Statistic, control: &'a Control) -> Result<Self> {
-        let per_row = 120 + 60 * rayon::current_num_threads().min(8);
+        let per_row = 120 + 60 * rayon::current_num_threads().min(AT_ONCE);
         memory::ensure_available(design.len() * per_row, "the sensitivity analysis")?;
         let scores = Scores::new(design, statistic, control)?;
         let frame = match statistic {
-            Statistic::MeanDifference => Frame::least_squares(&scores.blocks().values),
-            Statistic::RankSum => Frame::resistant(&blocks::aligned(design).collect::<Vec<_>>()),
+            Statistic::MeanDifference => Frame::for_means(&scores.blocks().values),
+            Statistic::RankSum => Frame::for_ranks(&blocks::aligned(design).collect::<Vec<_>>()),
         };
         Ok(Self {
             scores,
@@ -64,33 +67,55 @@ impl<'a> Sensitivity<'a> {
     /// Each Γ lies between 1 and [`LARGEST_GAMMA`].
     pub fn bounds(&self, gammas: &[f64], question: Question) -> Result<Vec<Bound>> {
         self.control.start(gammas.len());
+        let taus: Vec<f64> = [question.null, 0.0]
+            .into_iter()
+            .chain(self.frame.grid())
+            .collect();
         let mut bounds = Vec::with_capacity(gammas.len());
-        // Each Γ under way holds tables as long as the sample, so only a few run at once.
-        for few in gammas.chunks(8) {
-            let found = few.par_iter().map(|&gamma| self.bound(gamma, question));
+        for few in gammas.chunks(AT_ONCE) {
+            let tilts: Vec<_> = few.iter().map(|&gamma| self.scores.tilts(gamma)).collect();
+            // Ordering the scores is most of the work and does not depend on Γ.
+            let deviates = |&tau: &f64| {
+                self.control.check()?;
+                let ordered = self.scores.ordered(tau);
+                Ok(tilts.iter().map(|tilts| ordered.deviate(tilts)).collect())
+            };
+            let mut grid: Vec<Vec<Deviate>> = Vec::new();
+            for taus in taus.chunks(AT_ONCE) {
+                grid.extend(taus.par_iter().map(deviates).collect::<Result<Vec<_>>>()?);
+            }
+            let bound = |(index, tilts): (usize, &Vec<Tilt>)| {
+                let known = taus.iter().zip(&grid).map(|(&tau, all)| (tau, all[index]));
+                let bound = Bound {
+                    p_value: normal::two_sided_p(grid[0][index].size.max(0.0)),
+                    set: self.set(tilts, known, question)?,
+                };
+                self.control.advance(1).map(|()| bound)
+            };
+            let found = tilts.par_iter().enumerate().map(bound);
             bounds.extend(found.collect::<Result<Vec<_>>>()?);
         }
         Ok(bounds)
     }
 
-    fn bound(&self, gamma: f64, question: Question) -> Result<Bound> {
-        let tilts = self.scores.tilts(gamma);
+    fn set(
+        &self,
+        tilts: &[Tilt],
+        grid: impl Iterator<Item = (f64, Deviate)>,
+        question: Question,
+    ) -> Result<ConfidenceSet> {
         let deviate = |tau: f64| {
             self.control.check()?;
-            Ok(self.scores.ordered(tau).deviate(&tilts))
+            Ok(self.scores.ordered(tau).deviate(tilts))
         };
         let inversion = Inversion {
             deviate: &deviate,
             critical: normal::critical_value(question.level),
-            frame: self.frame,
+            frame: &self.frame,
             rows: self.rows,
             jump: 4.0 / self.scores.blocks().values.len() as f64,
         };
-        let bound = Bound {
-            p_value: normal::two_sided_p(deviate(question.null)?.size.max(0.0)),
-            set: inversion.set(question.null)?,
-        };
-        self.control.advance(1).map(|()| bound)
+        inversion.set(grid, question.null)
     }
 
     /// The Γ at which the null is first kept: 1 if it is never rejected, and infinite if it still
@@ -154,10 +179,8 @@ mod tests {
             let statistic = [Statistic::MeanDifference, Statistic::RankSum][case / 4 % 2];
             let analysis = Sensitivity::new(&design, statistic, &control).unwrap();
             let (gamma, level) = ([1.0, 1.3, 2.0][case % 3], 0.9);
-            let set = analysis
-                .bound(gamma, Question { level, null: 0.0 })
-                .unwrap()
-                .set;
+            let bounds = analysis.bounds(&[gamma], Question { level, null: 0.0 });
+            let set = bounds.unwrap().remove(0).set;
             let tilts = analysis.scores.tilts(gamma);
             let is_kept = |tau: f64| {
                 analysis.scores.ordered(tau).deviate(&tilts).size < normal::critical_value(level)

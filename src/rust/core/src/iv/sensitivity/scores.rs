@@ -7,6 +7,7 @@ use super::blocks::{Blocks, Stratum};
 use super::tilt::Tilt;
 use crate::design::{Design, Pair};
 use crate::iv::rank::Lines;
+use crate::iv::rounding::Point;
 use crate::{Control, Result};
 
 /// Scores below this share of the terms that they were made from are rounding error.
@@ -24,9 +25,34 @@ pub(super) struct Deviate {
 
 pub(super) struct Scores {
     blocks: Blocks,
-    lines: Option<Lines>,
+    ranks: Option<Ranks>,
     /// The largest sizes of the two values.
     largest: Pair,
+}
+
+struct Ranks {
+    lines: Lines,
+    /// Each row's block and line, in the order of blocks, so that memory is read in order.
+    members: Vec<(u32, u32)>,
+}
+
+impl Ranks {
+    fn new(design: &Design, blocks: &Blocks, control: &Control) -> Result<Self> {
+        let lines = Lines::new(design, control)?;
+        let members = blocks.of_row.iter().zip(lines.of_rows());
+        let mut members: Vec<_> = members.map(|(&block, &line)| (block, line)).collect();
+        members.par_sort_unstable();
+        Ok(Self { lines, members })
+    }
+
+    fn sums(&self, blocks: usize, tau: f64) -> Vec<f64> {
+        let ranks = self.lines.ranks_at(Point::exactly(tau));
+        let mut sums = vec![0.0; blocks];
+        for &(block, line) in &self.members {
+            sums[block as usize] += ranks[line as usize];
+        }
+        sums
+    }
 }
 
 impl Scores {
@@ -36,10 +62,10 @@ impl Scores {
             y: most.y.max(value.y.abs()),
             d: most.d.max(value.d.abs()),
         });
-        let lines = (statistic == Statistic::RankSum).then(|| Lines::new(design, control));
+        let ranks = (statistic == Statistic::RankSum).then(|| Ranks::new(design, &blocks, control));
         Ok(Self {
             blocks,
-            lines: lines.transpose()?,
+            ranks: ranks.transpose()?,
             largest,
         })
     }
@@ -59,8 +85,8 @@ impl Scores {
 
     /// The statistic at `tau`, with each stratum's scores sorted for [`Ordered::deviate`].
     pub fn ordered(&self, tau: f64) -> Ordered<'_> {
-        let mut scores = match &self.lines {
-            Some(lines) => self.rank_sums(lines, tau),
+        let mut scores = match &self.ranks {
+            Some(ranks) => ranks.sums(self.blocks.values.len(), tau),
             None => self.responses(tau),
         };
         let Blocks {
@@ -125,21 +151,12 @@ impl Scores {
         scores
     }
 
-    fn rank_sums(&self, lines: &Lines, tau: f64) -> Vec<f64> {
-        let middle = 0.5 * (self.blocks.of_row.len() + 1) as f64;
-        let mut scores = vec![0.0; self.blocks.values.len()];
-        for (rank, &place) in lines.mid_ranks(tau).iter().zip(&self.blocks.of_row) {
-            scores[place as usize] += rank - middle;
-        }
-        scores
-    }
-
     /// The weight turns the encouraged sum of responses into the stratum's size times its
     /// difference in means, as in the estimate. Ranks are summed as they are.
     fn centre_and_weigh(&self, scores: &mut [f64], stratum: &Stratum) {
         let size = self.blocks.sizes[stratum.size];
         let (blocks, encouraged) = (size.blocks as f64, size.encouraged as f64);
-        let (mean, weight) = match self.lines {
+        let (mean, weight) = match self.ranks {
             Some(_) => (scores.iter().sum::<f64>() / blocks, 1.0),
             None => (0.0, blocks * blocks / (encouraged * (blocks - encouraged))),
         };
