@@ -125,11 +125,18 @@ flame_iv <- function(formula, data = NULL, covariates = ~., algorithm = "flame",
   if (options$drop_unmixed && "exact_binary" %in% inference$method) {
     stop_user("`drop_unmixed = TRUE` selects groups by their data, which `exact_binary` forbids.")
   }
-  data <- check_data(data)
+  is_remote <- inherits(data, "tbl_lazy")
+  if (is_remote) {
+    check_closed_forms(inference, "dplyr::collect(data)")
+  } else {
+    data <- check_data(data)
+  }
   is_default <- base::missing(covariates)
   roles <- flame_roles(formula, data, covariates, exact, is_default)
   sources <- list(formula, formula, formula, if (!is_default) covariates, exact)
   envs <- lapply(sources, function(source) environment(source %||% formula))
-  matched <- match_in_memory(roles, data, envs, options, covariate_weights, bins, inference$threads)
-  flame_result(matched$sample, inference, matched$matching, matched["rows"])
+  match <- if (is_remote) match_in_database else match_in_memory
+  matched <- match(roles, data, envs, options, covariate_weights, bins, inference$threads)
+  described <- matched[if (is_remote) "database" else "rows"]
+  flame_result(matched$sample, inference, matched$matching, described)
 }

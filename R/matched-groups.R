@@ -23,6 +23,9 @@
 matched_groups <- function(fit, ...) {
   check_no_dots(...)
   details <- flame_details(fit)
+  if (!is.null(details$database)) {
+    return(groups_in_database(details))
+  }
   sample <- details$sample
   contrasts <- call_core("flame_contrasts", list(sample = sample), details$options$threads)
   members <- match(seq_along(contrasts$n1), sample$strata)
@@ -86,6 +89,9 @@ shared_values <- function(column, is_used, cut) {
 matched_data.almostexact_flame <- function(fit, ...) { # nolint: object_name_linter.
   check_no_dots(...)
   details <- flame_details(fit)
+  if (!is.null(details$database)) {
+    return(matched_data_in_database(details))
+  }
   group <- details$sample$strata
   added <- list(
     .group = group, .step = group_steps(details$matching)[group],
@@ -110,6 +116,9 @@ group_weights <- function(group, z) {
 balance.almostexact_flame <- function(fit, ...) { # nolint: object_name_linter.
   check_no_dots(...)
   details <- flame_details(fit)
+  if (!is.null(details$database)) {
+    return(balance_in_database(details))
+  }
   z <- details$sample$z
   balance_table(
     details$rows$covariates,

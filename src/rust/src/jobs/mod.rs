@@ -1,11 +1,14 @@
 //! The jobs that R can ask for. Each converts its arguments, runs the core and builds a list.
 
 mod balance;
+mod batches;
 mod binary;
 mod closed_forms;
 mod exact;
 mod flame;
+mod flame_database;
 mod flame_search;
+mod flame_tables;
 mod inference;
 mod near_far;
 mod scan;
@@ -38,6 +41,8 @@ pub fn find(name: &str) -> Option<Job> {
         "telescope_usage" => telescope::usage,
         "direct_effect" => telescope::compare,
         "flame" => flame::groups,
+        "flame_patterns" => flame_database::on_patterns,
+        "flame_steps" => flame_database::in_steps,
         "flame_contrasts" => flame::contrasts,
         "ame" => flame::nearest,
         _ => return None,

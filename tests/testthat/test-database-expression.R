@@ -1,0 +1,26 @@
+rows <- withr::with_seed(1, data.frame(
+  pay = sample(1:500, 60), hours = sample(2:9, 60, TRUE), pi = runif(60), zero = 0:59,
+  town = sample(c("a", "b", "c", NA), 60, TRUE)
+))
+
+test_engines("expressions give what they give in R", function(con) {
+  table <- local_table(con, rows)
+  cutoff <- rows$pi[7]
+  formulas <- c(
+    log(pay) ~ I(pay / hours) | I(pi > median(pi)),
+    log10(pay) ~ I(town %in% c("a", "b")) | I(pi >= cutoff),
+    as.numeric(pay) ~ ifelse(pi > 0.5, hours * 2, 0) | factor(hours > 4)
+  )
+  for (formula in formulas) {
+    expect_equal(tidy(iv_ci(formula, table)), tidy(iv_ci(formula, rows)), tolerance = 1e-9)
+  }
+  expect_input_error(iv_ci(log(zero) ~ hours | I(pi > 0.5), table), "infinite .* in 1 row")
+})
+
+test_engines("what a database cannot compute is named", function(con) {
+  table <- local_table(con, rows)
+  outside <- rnorm(60)
+  expect_database_error(iv_ci(no_such(pay) ~ hours | I(pi > 0.5), table), "`no_such\\(pay\\)`")
+  expect_input_error(iv_ci(I(pay + outside) ~ hours | I(pi > 0.5), table), "`outside` is not a col")
+  expect_input_error(iv_ci(I(pay + huors) ~ hours | I(pi > 0.5), table), "nearest name is `hours`")
+})
