@@ -30,7 +30,8 @@
 #' * **Up to 25,000 units, no strata.** An effect is kept if some table of potential outcomes with
 #'   that effect passes the randomization test of the difference in means (Li and Ding 2016).
 #'   A small part of \eqn{\alpha} rules out tables far from the data (Berger and Boos 1994).
-#'   Here a p-value above one half is reported as 1, so a `level` under 0.5 gives the 50% set.
+#'   Here a p-value above one half is reported as 1, so these intervals stop narrowing at a
+#'   `level` of 0.5.
 #'   The time grows with the square of the number of units, and is least for rare outcomes.
 #' * **More units, no strata.** Hypergeometric tests bound the number of ones under each value of
 #'   the instrument, and Bonferroni's inequality joins them. This is instant, and somewhat wider.

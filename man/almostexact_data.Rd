@@ -16,6 +16,10 @@ has no other role, and \code{. - id} leaves one out.
 
 Expressions are computed on all rows, before \code{subset} is applied. One that fails on missing
 values, or spreads them to every row, is computed on the rows where its columns are known.
+Comparing a text column of numbers by size, as in \code{I(z > 5)}, is an error.
+
+\code{clusters} takes one term, such as \code{~ school} or \code{~ school:class}; there is no multiway
+clustering.
 }
 
 \section{Two-valued columns}{

@@ -59,8 +59,9 @@ in a database, the closed-form methods run on sums computed there.}
 
 \item{null}{(number) The effect that the p-values test.}
 
-\item{covariates, strata, clusters}{(one-sided formula or NULL) For example \code{~ age + sex}. With
-vectors, each may also be a vector, a matrix or a data frame.}
+\item{covariates, strata, clusters}{(one-sided formula or NULL) For example \code{~ age + sex}, whose
+combinations make the strata. Clusters take one term, such as \code{~ school} or \code{~ school:class}.
+With vectors, each may also be a vector, a matrix or a data frame.}
 
 \item{statistic}{(string) \code{"studentized"}, or \code{"wilcoxon"} for a rank test with the
 Hodges-Lehmann estimate. It applies to \code{"exact"} and \code{"almost_exact"}.}
