@@ -158,7 +158,7 @@ that this one is a match for, and \code{.weight_s}, which is \eqn{1 + K / L} wit
 \code{.weight} is the unit's weight \eqn{w_i} in \code{estimate.raw}. These sum to \code{n} among the units
 with any one combination of treatments.
 \item \code{\link[=balance]{balance()}} compares the two levels of each stage's treatment on all covariates so far, before
-and after weighting by \code{.weight_s}.
+and after weighting by \code{.weight_s}. Later stages pool the arms.
 \item \code{summary()} gives each combination's effective sample size, \eqn{(\sum w)^2 / \sum w^2}. There
 is a warning if one is below 10, or below both 50 and a tenth of its units.
 \item \code{plot()} draws the estimates, the balance or the match counts.
