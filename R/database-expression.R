@@ -45,7 +45,7 @@ subset_condition <- function(subset, scope) {
   expression <- rlang::quo_get_expr(subset)
   env <- rlang::quo_get_env(subset)
   if (!any(free_names(expression) %in% scope$columns)) {
-    value <- evaluate_subset(expression, list(), env)
+    value <- evaluate_subset(subset, list())
     if (!is.null(value)) stop_argument(value, "subset", "a condition on the table's columns")
     return(NULL)
   }
