@@ -44,6 +44,10 @@
 #' With `covariate_weights`, FLAME drops the lightest covariate first, and DAME takes the set of
 #' the largest total weight first. `holdout`, `C` and `early_stop` are then not used.
 #'
+#' A search without an early stop goes on to drop covariates that matter. The units that it then
+#' matches are those that had no counterpart, so their arms differ, even if the instrument is
+#' random. That can bias the estimate badly; put such covariates in `exact`.
+#'
 #' @section Covariates:
 #' Factors and text are matched level by level. A numeric column with more than `bins` distinct
 #' values is cut at its quantiles (`type = 1` in [quantile()]); ties can leave fewer bins. That

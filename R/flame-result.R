@@ -89,6 +89,7 @@ matching_notes <- function(matching) {
       show_count(sum(matching$groups_by_step) + matching$unmixed_groups, "group"),
       show_count(path$n_matched[1]), if (unmatched == 0) "none" else show_count(unmatched)
     ),
+    loose_matches_note(path),
     if (matching$unmixed_groups > 0) {
       sprintf(
         "Discarded %s in which the treatment does not vary. That can bias the estimate.",
@@ -109,6 +110,19 @@ matching_notes <- function(matching) {
       )
     }
   )
+}
+
+#' What `print()` says of matches that the default early stop would have refused
+#' @param path (list) The core's record of the steps.
+#' @noRd
+loose_matches_note <- function(path) {
+  loose <- sum(path$n_matched[which(path$pe > 1.05 * cummin(path$pe) + 1e-9)])
+  if (loose > 0) {
+    paste(
+      "Matched", show_count(loose, "unit"), "with PE more than 5% above its lowest.",
+      "That can bias the estimate and make the sets too short; see balance()."
+    )
+  }
 }
 
 #' @rdname flame_iv

@@ -148,6 +148,10 @@ Ties go by the covariates' names, so the order of rows and columns does not matt
 
 With \code{covariate_weights}, FLAME drops the lightest covariate first, and DAME takes the set of
 the largest total weight first. \code{holdout}, \code{C} and \code{early_stop} are then not used.
+
+A search without an early stop goes on to drop covariates that matter. The units that it then
+matches are those that had no counterpart, so their arms differ, even if the instrument is
+random. That can bias the estimate badly; put such covariates in \code{exact}.
 }
 
 \section{Covariates}{

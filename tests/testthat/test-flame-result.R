@@ -8,6 +8,16 @@ test_that("print says what was matched, held out, coarsened and set aside", {
   expect_match(text, "Held out 100 rows.*Coarsened `age` into 5 bins.*Set aside `planet`")
 })
 
+test_that("print counts the units matched beyond the default early stop", {
+  set.seed(4)
+  study <- sim_flame(1000, instrument = "confounded")
+  holdout <- sim_flame(5000)
+  early <- flame_iv(y ~ d | z, study, holdout = holdout)
+  late <- flame_iv(y ~ d | z, study, holdout = holdout, early_stop = Inf)
+  expect_no_match(printed(early), "above its lowest")
+  expect_match(printed(late), sprintf("Matched %d units with PE more", nobs(late) - nobs(early)))
+})
+
 test_that("the summary says who was matched on what, and why the search stopped", {
   study <- data.frame(
     y = c(1, 3, 2, 7, 4, 5), d = 0:1, z = 0:1, a = c(1, 1, 2, 2, 3, 3), b = 1,

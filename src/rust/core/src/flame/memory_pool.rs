@@ -1,5 +1,7 @@
 //! The pool of a source that fits in memory: packed patterns, each with a count for each arm.
 
+use rayon::prelude::*;
+
 use super::groups::Taken;
 use super::keys::Mask;
 use super::sieve::{Entry, Sieve, total};
@@ -22,9 +24,13 @@ pub struct MemoryPool<'a> {
 impl<'a> MemoryPool<'a> {
     /// `units` holds each key's count by arm. Keys may repeat; distinct, sorted ones are fastest.
     pub fn new(keys: &'a Keys, units: &'a [[u32; 2]], control: &'a Control) -> Result<Self> {
-        let mut patterns = memory::with_capacity(units.len(), "the unmatched patterns")?;
-        patterns.extend((0..units.len() as u32).filter(|&place| units[place as usize] != [0, 0]));
         memory::ensure_available(64 * units.len(), "the groups")?;
+        let places = (0..units.len() as u32)
+            .into_par_iter()
+            .with_min_len(PARALLEL_FROM);
+        let patterns = places
+            .filter(|&place| units[place as usize] != [0, 0])
+            .collect();
         Ok(Self {
             keys,
             units,

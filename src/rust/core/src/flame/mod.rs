@@ -6,6 +6,7 @@
 //!
 //! Covariates are known by their place. Ties go to the lowest place, so callers sort them by name.
 
+mod arm_table;
 mod coding;
 mod dame;
 mod extent;

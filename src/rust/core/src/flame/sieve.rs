@@ -10,11 +10,11 @@ use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use rayon::prelude::*;
 
+use super::arm_table::{BOTH_ARMS, mark, sift};
 use super::keys::{Field, Mask};
 use super::{CovariateSet, Keys, Units};
 use crate::{Control, Result, memory};
 
-const BOTH_ARMS: u8 = 0b11;
 /// A hashed table has at least this many cells for each pattern.
 const HASHED_CELLS: usize = 8;
 /// A direct table may have this many cells for each pattern, while it is small enough to cache.
@@ -49,6 +49,10 @@ pub(super) fn total(units: impl Iterator<Item = [u32; 2]>) -> Units {
     units.fold([0, 0], |[zero, one], units| {
         [zero + u64::from(units[0]), one + u64::from(units[1])]
     })
+}
+
+fn as_index(&(cell, marks): &(u32, u8)) -> (usize, u8) {
+    (cell as usize, marks)
 }
 
 /// Serves any subset of the covariates that it was made for.
@@ -104,7 +108,12 @@ impl<'a> Sieve<'a> {
             ));
         };
         let mask = [mask.kept[0], mask.waiting[0]];
-        let table = self.mark(entries, cells, move |_, entry| entry.direct(mask))?;
+        let table = mark(
+            entries,
+            cells,
+            move |entry| entry.direct(mask),
+            self.control,
+        )?;
         Ok(total(entries.iter().map(|entry| {
             let matches = u32::from(table[entry.direct(mask).0] == BOTH_ARMS);
             [entry.units[0] * matches, entry.units[1] * matches]
@@ -130,11 +139,12 @@ impl<'a> Sieve<'a> {
             let same = |&first: &u32| self.agree(entry(first as usize), this, &mask);
             let hash = |&first: &u32| self.hash(entry(first as usize), &mask);
             let first = firsts.entry(self.hash(this, &mask), same, hash);
-            cells.push(*first.or_insert(place as u32).get());
+            cells.push((
+                *first.or_insert(place as u32).get(),
+                self.marks(this, &mask),
+            ));
         }
-        let mut places = self.sift(&cells, cells.len(), |place, &cell| {
-            (cell as usize, self.marks(entry(place), &mask))
-        })?;
+        let mut places = sift(&cells, cells.len(), as_index, self.control)?;
         (places.iter_mut()).for_each(|place| *place = passed[*place as usize]);
         Ok(places)
     }
@@ -143,15 +153,21 @@ impl<'a> Sieve<'a> {
     pub fn pass(&self, entries: &[Entry], mask: &Mask) -> Result<Vec<u32>> {
         if let Some(cells) = self.direct_cells(entries, mask) {
             let mask = [mask.kept[0], mask.waiting[0]];
-            return self.sift(entries, cells, move |_, entry| entry.direct(mask));
+            return sift(
+                entries,
+                cells,
+                move |entry| entry.direct(mask),
+                self.control,
+            );
         }
         let cells = (HASHED_CELLS * entries.len()).next_power_of_two();
         let mut marked = memory::with_capacity(entries.len(), "the matching table")?;
-        marked.extend(entries.iter().map(|&entry| {
+        let entries = entries.par_iter().with_min_len(TASK_BLOCKS * BLOCK);
+        marked.par_extend(entries.map(|&entry| {
             let cell = self.hash(entry, mask) as usize & (cells - 1);
             (cell as u32, self.marks(entry, mask))
         }));
-        self.sift(&marked, cells, |_, &(cell, marks)| (cell as usize, marks))
+        sift(&marked, cells, as_index, self.control)
     }
 
     pub fn mask(&self, set: &CovariateSet) -> Mask {
@@ -167,45 +183,6 @@ impl<'a> Sieve<'a> {
             Some(_) => (left.key ^ right.key) & mask.kept[0] == 0,
             None => (self.masked(left, &mask.kept)).eq(self.masked(right, &mask.kept)),
         }
-    }
-
-    /// The places of the items whose cell is marked by both arms.
-    #[inline]
-    fn sift<T>(
-        &self,
-        items: &[T],
-        cells: usize,
-        cell_and_marks: impl Fn(usize, &T) -> (usize, u8),
-    ) -> Result<Vec<u32>> {
-        let table = self.mark(items, cells, &cell_and_marks)?;
-        let mut passed = memory::with_capacity(items.len(), "the matching table")?;
-        let mut found = [0; BLOCK];
-        for (block, items) in items.chunks(BLOCK).enumerate() {
-            // Writing always and counting sometimes leaves no branch to mispredict.
-            let mut count = 0;
-            for (place, item) in (block * BLOCK..).zip(items) {
-                found[count % BLOCK] = place as u32;
-                count += usize::from(table[cell_and_marks(place, item).0] == BOTH_ARMS);
-            }
-            passed.extend_from_slice(&found[..count]);
-        }
-        Ok(passed)
-    }
-
-    #[inline]
-    fn mark<T>(
-        &self,
-        items: &[T],
-        cells: usize,
-        cell_and_marks: impl Fn(usize, &T) -> (usize, u8),
-    ) -> Result<Vec<u8>> {
-        let mut table = memory::filled(0_u8, cells, "the matching table")?;
-        for (place, item) in items.iter().enumerate() {
-            let (cell, marks) = cell_and_marks(place, item);
-            table[cell] |= marks;
-        }
-        self.control.check()?;
-        Ok(table)
     }
 
     fn direct_cells(&self, entries: &[Entry], mask: &Mask) -> Option<usize> {
