@@ -71,7 +71,10 @@ race_direct_effects <- function() {
   seconds <- system.time(
     theirs <- DirectEffects::telescope_match(y ~ x1 + x2 | a | z | m, data, L = 3, verbose = FALSE)
   )
-  agree(fit_telescope(data)$estimate, theirs$tau)
+  # The peer takes squared distances within 1e-5 for ties and breaks them at random, so its answer
+  # moves a little with the seed. race_rann() checks the matches exactly.
+  ours <- fit_telescope(data)
+  stopifnot(abs(ours$estimate - theirs$tau) < 0.05 * ours$std.error)
   list(calls = list(ours = function() fit_telescope(data)), peer_seconds = seconds[["elapsed"]])
 }
 
