@@ -37,11 +37,13 @@ flame_options <- function(algorithm, holdout, trade_off, early_stop, missing, dr
 #' @param is_needed (flag) Whether the covariates' importance is to be learned.
 #' @noRd
 check_holdout <- function(holdout, is_needed) {
-  if (is.list(holdout) || (is.matrix(holdout) && !is.null(colnames(holdout)))) {
-    return(holdout)
+  is_table <- is.list(holdout) || (is.matrix(holdout) && !is.null(colnames(holdout)))
+  is_valid <- if (is_number(holdout)) {
+    holdout < 1 & holdout >= 0 & (holdout > 0 | !is_needed)
+  } else {
+    is_table | (is.null(holdout) & !is_needed)
   }
-  is_share <- is_number(holdout) && holdout < 1 && (holdout > 0 || (holdout == 0 && !is_needed))
-  if (!is_share && (is_needed || !is.null(holdout))) {
+  if (!is_valid) {
     stop_argument(holdout, "holdout", paste(
       "a share of the rows between 0 and 1, or a data frame",
       "(to do without one, give `covariate_weights`)"

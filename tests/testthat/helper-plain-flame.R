@@ -58,6 +58,7 @@ plain_search <- function(study, weights = NULL, holdout = NULL, dame = FALSE, ex
     found <- !is.na(plain_patterns(study, kept, is.na(group), wait))
     sum(tapply(found[is.na(group)], study$z[is.na(group)], mean))
   }
+  uses_balance <- is.null(weights) & !dame
   visited <- list()
   errors <- NULL
   kept <- all
@@ -68,10 +69,10 @@ plain_search <- function(study, weights = NULL, holdout = NULL, dame = FALSE, ex
     visited <- c(visited, list(kept))
     errors <- c(errors, cost(kept))
     candidates <- plain_candidates(if (dame) visited else list(kept), all, exact, dame)
-    is_done <- length(unique(study$z[is.na(group)])) < 2 || length(visited) >= max_sets
+    is_done <- length(unique(study$z[is.na(group)])) < 2 | length(visited) >= max_sets
     if (is_done || length(candidates) == 0) break
     costs <- vapply(candidates, cost, 1)
-    bonus <- if (is.null(weights) && !dame) trade_off * vapply(candidates, balancing, 1) else 0
+    bonus <- if (uses_balance) trade_off * vapply(candidates, balancing, 1) else 0
     best <- which.min(costs - bonus)
     if (is.null(weights) && costs[best] > (1 + early_stop) * min(errors)) break
     kept <- candidates[[best]]

@@ -194,8 +194,8 @@ proptest! {
         let (data, binnings) = (table.rows(), vec![Binning::Never; levels.len()]);
         let tenths = |j: usize| j * 7 % 5;
         let weights: Vec<f64> = (0..levels.len()).map(|j| tenths(j) as f64 / 10.0).collect();
-        let control = Control::default();
-        let optima = nearest_matches(&data.covariates, &binnings, data.instrument, &weights, &control)?;
+        let (arms, control) = (data.instrument, Control::default());
+        let optima = nearest_matches(&data.covariates, &binnings, arms, &weights, &control)?;
         for row in 0..rows {
             let distances: Vec<usize> = (1 - row % 2..rows).step_by(2).map(|other| {
                 let differs = |&j: &usize| table.covariates[j][row] != table.covariates[j][other];
