@@ -102,20 +102,28 @@ arms_side_by_side <- function(cells, strata, others = list()) {
   sql_summary(cells, strata, c(do.call(c, values), others))
 }
 
-#' Fetch the cells of all strata
+#' Sum the strata of each shape, so that R gets few rows however many strata there are
 #' @param session (environment) From `new_session()`.
 #' @param strata (query) From `arms_side_by_side()`.
+#' @return A data frame for the core's `Batch`: the number of `strata`, their average cells, and
+#'   the squares across them of each arm's mean (`yy_across0`, ...) and of the contrast.
 #' @noRd
 batch_strata <- function(session, strata) {
-  columns <- paste0(c(moment_columns, "blocks"), rep(0:1, each = 7))
-  fetch_rows(session, sql_columns(strata, columns))
-}
-
-#' Cells as the core reads them: each stratum's arm 0, then its arm 1
-#' @param strata (list) Cells side by side.
-#' @noRd
-interleave_arms <- function(strata) {
-  sapply(c(moment_columns, "blocks"), simplify = FALSE, function(name) {
-    as.double(rbind(strata[[paste0(name, 0)]], strata[[paste0(name, 1)]]))
+  shape <- c("units0", "units1", "blocks0", "blocks1")
+  centred <- lapply(rlang::syms(c(ry0 = "y0", ry1 = "y1", rd0 = "d0", rd1 = "d1")), function(x) {
+    call("-", x, sql_over(session$con, call("AVG", x), shape))
   })
+  strata <- sql_add(strata, centred)
+  averaged <- paste0(moment_columns[-1], rep(0:1, each = 5))
+  averages <- lapply(rlang::syms(averaged), function(column) call("AVG", column))
+  square <- quote(SUM(left * right))
+  batches <- fetch_rows(session, sql_summary(strata, shape, c(
+    expression(strata = n()), structure(averages, names = paste0("mean_", averaged)),
+    products_of(square, quote(ry0), quote(rd0), suffix = "_across0"),
+    products_of(square, quote(ry1), quote(rd1), suffix = "_across1"),
+    products_of(square, quote((ry1 - ry0)), quote((rd1 - rd0)), suffix = "_across")
+  )))
+  names(batches) <- sub("^mean_", "", names(batches))
+  batches <- batches[do.call(order, unname(batches[shape])), ]
+  new_table(lapply(batches, as.double))
 }

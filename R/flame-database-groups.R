@@ -33,11 +33,7 @@ replay_matching <- function(session, details) {
 #' @noRd
 groups_in_database <- function(details) {
   fields <- details$database$plan$fields
-  cells <- list()
-  for (name in c("units", "y", "d")) {
-    arms <- matrix(details$sample$cells[[name]], nrow = 2)
-    cells[paste0(name, 0:1)] <- list(arms[1, ], arms[2, ])
-  }
+  cells <- details$sample$cells
   keys <- details$database$keys
   if (is.null(keys)) {
     session <- new_session(details$database$plan$source$con)

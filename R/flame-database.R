@@ -32,8 +32,7 @@ match_in_database <- function(roles, data, envs, options, covariate_weights, bin
   found <- match(session, patterns, fields, args, threads)
   list(
     sample = list(
-      cells = interleave_arms(found$cells), labels = labels, n_missing = frame$n_missing,
-      notes = reading$notes
+      cells = found$cells, labels = labels, n_missing = frame$n_missing, notes = reading$notes
     ),
     matching = list(
       search = args$search, path = found$path, cuts = lapply(fields[search$labels], `[[`, "cut"),

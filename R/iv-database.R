@@ -32,7 +32,7 @@ iv_ci_database <- function(formula, data, strata, clusters, covariates, subset, 
     cells_of_clusters(units, by, clusters)
   }
   sample <- list(
-    cells = interleave_arms(batch_strata(session, arms_side_by_side(cells, strata))),
+    cells = batch_strata(session, arms_side_by_side(cells, strata)),
     labels = labels, n_missing = frame$n_missing, notes = reading$notes
   )
   iv_result(sample, options)

@@ -4,3 +4,10 @@ test_engines("squares keep their digits when groups lie far apart", function(con
   pooled <- fetch_rows(new_session(con), pool_moments(units, "s"))
   expect_equal(as.list(pooled[c("yy", "yd", "dd")]), list(yy = c(38, 38), yd = c(13, 13), dd = c(5, 5)))
 })
+
+test_engines("a thousand pairs reach R as one row", only = "sqlite", function(con) {
+  rows <- data.frame(pair = rep(1:1000, each = 2), z = 0:1, y = sin(1:2000), d = cos(1:2000) > 0)
+  fit <- iv_ci(y ~ d | z, local_table(con, rows), strata = ~pair)
+  expect_equal(result_details(fit)$sample$cells$strata, 1000)
+  expect_same_fit(fit, iv_ci(y ~ d | z, rows, strata = ~pair))
+})

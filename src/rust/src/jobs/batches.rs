@@ -1,7 +1,48 @@
 //! Strata that a database has summed.
 
-use almostexact_core::design::{Cell, Stratum};
+use almostexact_core::Result;
+use almostexact_core::design::{Batch, Cell, Covariance, Pair, Stratum};
 use extendr_api::prelude::{List, Robj};
+
+use crate::Args;
+
+/// Reads the table of R's `batch_strata()`, with a row for each batch, or that of [`record`].
+pub fn read(table: &Args) -> Result<Vec<Batch>> {
+    let batch = |row: usize| {
+        let value = |name: &str, suffix: &str| -> Result<f64> {
+            Ok(table.reals(&format!("{name}{suffix}"))?[row])
+        };
+        let matrix = |suffix: &str| -> Result<Covariance> {
+            Ok(Covariance {
+                yy: value("yy", suffix)?,
+                yd: value("yd", suffix)?,
+                dd: value("dd", suffix)?,
+            })
+        };
+        let cell = |arm: &str| -> Result<Cell> {
+            Ok(Cell {
+                units: value("units", arm)?,
+                blocks: value("blocks", arm)?,
+                mean: Pair {
+                    y: value("y", arm)?,
+                    d: value("d", arm)?,
+                },
+                covariance: matrix(arm)?,
+            })
+        };
+        let average = Stratum([cell("0")?, cell("1")?]);
+        if !table.has("strata") {
+            return Ok(average.into());
+        }
+        Ok(Batch {
+            strata: value("strata", "")?,
+            average,
+            arm_scatter: [matrix("_across0")?, matrix("_across1")?],
+            contrast_scatter: matrix("_across")?,
+        })
+    };
+    (0..table.reals("units0")?.len()).map(batch).collect()
+}
 
 /// A table with a row for each stratum.
 pub fn record(strata: &[Stratum]) -> List {

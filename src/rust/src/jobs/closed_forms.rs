@@ -1,11 +1,10 @@
 //! The almost exact, delta and Bloom methods.
 
-use almostexact_core::design::{
-    Cell, Contrasts, Covariance, Design, Moments, OneArm, Pair, Stratum,
-};
+use almostexact_core::design::{Contrasts, Design, OneArm};
 use almostexact_core::iv::closed_form::{self, ClosedForm, Quadratic};
 use almostexact_core::{Result, normal};
 
+use super::batches;
 use super::inference::{design_cost, inference_record, question, sample};
 use crate::record::count;
 use crate::{Args, Record, Session};
@@ -58,45 +57,13 @@ pub fn curve(args: &Args, session: &Session) -> Result<Record> {
 
 fn contrasts(args: &Args, session: &Session) -> Result<(Contrasts, OneArm)> {
     if let Some(cells) = args.list("sample")?.optional("cells", Args::list)? {
-        let strata = strata(cells)?;
-        return Ok((Contrasts::from_strata(&strata)?, OneArm::among(&strata)));
+        let batches = batches::read(cells)?;
+        let contrasts = Contrasts::from_strata(&batches)?;
+        return Ok((contrasts, OneArm::among(&batches)));
     }
     let sample = sample(args)?;
     session.run(design_cost(&sample), |control| {
         let design = Design::new(&sample, control)?;
         Ok((design.contrasts()?, design.left_out()))
     })
-}
-
-/// Reads cells that were summed elsewhere: each stratum's arm 0, then its arm 1.
-///
-/// `yy`, `yd` and `dd` are centred sums of squares, or with `blocks` the covariance of the mean.
-fn strata(cells: &Args) -> Result<Vec<Stratum>> {
-    let blocks = cells.optional("blocks", Args::reals)?;
-    let (units, y, d) = (cells.reals("units")?, cells.reals("y")?, cells.reals("d")?);
-    let (yy, yd, dd) = (cells.reals("yy")?, cells.reals("yd")?, cells.reals("dd")?);
-    let cell = |i: usize| {
-        let (count, mean) = (units[i], Pair { y: y[i], d: d[i] });
-        let scatter = Covariance {
-            yy: yy[i],
-            yd: yd[i],
-            dd: dd[i],
-        };
-        match blocks {
-            None => Moments {
-                count,
-                mean,
-                scatter,
-            }
-            .into(),
-            Some(blocks) => Cell {
-                units: count,
-                blocks: blocks[i],
-                mean,
-                covariance: scatter,
-            },
-        }
-    };
-    let strata = (0..units.len() / 2).map(|s| Stratum([cell(2 * s), cell(2 * s + 1)]));
-    Ok(strata.collect())
 }

@@ -1,7 +1,7 @@
 //! From the cells of a design to the two intention-to-treat contrasts and their covariance.
 
 use super::tally::{Tally, Thin, fold_strata};
-use super::{Covariance, DesignError, Moments, Pair};
+use super::{Batch, Covariance, DesignError, Moments, Pair};
 use crate::Result;
 
 /// A contrast below this share of the data's spread cannot be told from rounding error.
@@ -32,17 +32,6 @@ impl From<Moments> for Cell {
             blocks: count,
             mean: moments.mean,
             covariance: moments.scatter * scale,
-        }
-    }
-}
-
-impl Cell {
-    /// The cell as a sample of its blocks; for unclustered units this undoes `from`.
-    pub(super) fn as_blocks(&self) -> Moments {
-        Moments {
-            count: self.blocks,
-            mean: self.mean,
-            scatter: self.covariance * (self.blocks * (self.blocks - 1.0)),
         }
     }
 }
@@ -86,7 +75,9 @@ pub struct Contrasts {
 
 impl Contrasts {
     /// Weights each stratum by its size. Strata with one arm only are passed over.
-    pub fn from_strata(strata: &[Stratum]) -> Result<Self> {
+    ///
+    /// `strata` are single ones, or [`Batch`]es of them.
+    pub fn from_strata(strata: &[impl Into<Batch> + Copy + Sync]) -> Result<Self> {
         let tally = fold_strata(strata, Tally::of, Tally::merge);
         let (arms, units) = (tally.arms, tally.units);
         if arms[0].count == 0.0 {
@@ -96,8 +87,9 @@ impl Contrasts {
             return Err(DesignError::LoneBlock { arm }.into());
         }
         let share = 1.0 / (units[0] + units[1]);
-        let borrowed = between_strata(strata, tally.thin)
-            .unwrap_or_else(|| from_whole_arms(strata.iter().filter(|s| is_thin(s)), &arms));
+        let borrowed = between_strata(strata, tally.thin).unwrap_or_else(|| {
+            from_whole_arms(strata.iter().map(|&s| s.into()).filter(is_thin), &arms)
+        });
         let contrasts = Self {
             itt: tally.total * share,
             covariance: (tally.within + borrowed) * (share * share),
@@ -137,28 +129,32 @@ fn resolution(all: Moments) -> Pair {
 
 /// n² times the thin strata's share of the covariance, from the spread of their contrasts
 /// (Pashley and Miratrix 2021). `None` where one of them holds half of their units or more.
-fn between_strata(strata: &[Stratum], thin: Thin) -> Option<Covariance> {
+fn between_strata(strata: &[impl Into<Batch> + Copy + Sync], thin: Thin) -> Option<Covariance> {
     let units = thin.units;
     if 2.0 * thin.largest >= units {
         return None;
     }
     let centre = thin.total * (1.0 / units);
-    let terms = |stratum: &Stratum| {
-        is_thin(stratum).then(|| {
-            let weight = stratum.units().powi(2) / (units - 2.0 * stratum.units());
-            (weight, (stratum.contrast() - centre).outer() * weight)
+    let terms = |batch: &Batch| {
+        is_thin(batch).then(|| {
+            let size = batch.average.units();
+            let weight = size * size / (units - 2.0 * size);
+            (
+                batch.strata * weight,
+                batch.contrast_scatter_about(centre) * weight,
+            )
         })
     };
     let (weights, spread) = fold_strata(strata, terms, |a, b| (a.0 + b.0, a.1 + b.1));
     Some(spread * (units * units / (units + weights)))
 }
 
-fn is_thin(stratum: &Stratum) -> bool {
-    stratum.has_both_arms() && stratum.is_thin()
+fn is_thin(batch: &Batch) -> bool {
+    batch.average.has_both_arms() && batch.average.is_thin()
 }
 
 /// The same share, when each lone block takes the covariance of its whole arm.
-fn from_whole_arms<'a>(thin: impl Iterator<Item = &'a Stratum>, arms: &[Moments; 2]) -> Covariance {
+fn from_whole_arms(thin: impl Iterator<Item = Batch>, arms: &[Moments; 2]) -> Covariance {
     let of_cell = |(cell, arm): (&Cell, &Moments)| {
         if cell.blocks == 1.0 {
             arm.scatter * (1.0 / (arm.count - 1.0))
@@ -166,8 +162,10 @@ fn from_whole_arms<'a>(thin: impl Iterator<Item = &'a Stratum>, arms: &[Moments;
             cell.covariance
         }
     };
-    thin.map(|s| s.0.iter().zip(arms).map(of_cell).sum::<Covariance>() * s.units().powi(2))
-        .sum()
+    thin.map(|b| {
+        (b.average.0.iter().zip(arms).map(of_cell)).sum::<Covariance>() * b.squared_units()
+    })
+    .sum()
 }
 
 #[cfg(test)]

@@ -1,6 +1,7 @@
 //! How the instrument was assigned: arms, strata and clusters. Every IV method runs on a [`Design`].
 
 mod adjustment;
+mod batch;
 mod cells;
 mod contrasts;
 mod moments;
@@ -8,6 +9,7 @@ mod one_arm;
 mod strata;
 mod tally;
 
+pub use batch::Batch;
 pub use contrasts::{Cell, Contrasts, Stratum};
 pub use moments::{Covariance, Moments, Pair};
 pub use one_arm::OneArm;

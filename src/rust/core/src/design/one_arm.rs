@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::{PARALLEL_ROWS, Stratum};
+use super::{Batch, PARALLEL_ROWS};
 use crate::Column;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -14,11 +14,11 @@ pub struct OneArm {
 }
 
 impl OneArm {
-    pub fn among(strata: &[Stratum]) -> Self {
-        let lone = (strata.iter()).filter(|s| !s.has_both_arms() && s.units() > 0.0);
+    pub fn among(batches: &[Batch]) -> Self {
+        let lone = (batches.iter()).filter(|batch| !batch.average.has_both_arms());
         Self {
-            strata: lone.clone().count(),
-            rows: lone.map(|stratum| stratum.units() as usize).sum(),
+            strata: lone.clone().map(|batch| batch.strata as usize).sum(),
+            rows: lone.map(|batch| batch.units() as usize).sum(),
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The sums over strata that contrasts need, taken in one pass: matching can make millions.
 
-use super::{Covariance, Moments, Pair, Stratum};
+use super::{Batch, Covariance, Moments, Pair};
 
 const CHUNK_STRATA: usize = 2048;
 
@@ -27,24 +27,25 @@ pub(super) struct Thin {
 
 impl Tally {
     #[inline]
-    pub fn of(stratum: &Stratum) -> Option<Self> {
-        let ([zero, one], units) = (&stratum.0, stratum.units());
+    pub fn of(batch: &Batch) -> Option<Self> {
+        let (stratum, strata) = (&batch.average, batch.strata as usize);
+        let [zero, one] = &stratum.0;
         let mut tally = stratum.has_both_arms().then(|| Self {
-            strata: 1,
-            units: [zero.units, one.units],
-            arms: [zero.as_blocks(), one.as_blocks()],
-            total: stratum.contrast() * units,
+            strata,
+            units: [zero.units, one.units].map(|units| units * batch.strata),
+            arms: [batch.as_blocks(0), batch.as_blocks(1)],
+            total: batch.weighted_contrast(),
             ..Self::default()
         })?;
         if stratum.is_thin() {
             tally.thin = Thin {
-                strata: 1,
-                units,
-                largest: units,
+                strata,
+                units: batch.units(),
+                largest: stratum.units(),
                 total: tally.total,
             };
         } else {
-            tally.within = (zero.covariance + one.covariance) * units.powi(2);
+            tally.within = (zero.covariance + one.covariance) * batch.squared_units();
         }
         Some(tally)
     }
@@ -75,12 +76,13 @@ impl Tally {
 
 /// Merges the strata's terms, halving at places that do not depend on the number of threads.
 pub(super) fn fold_strata<T: Default + Send>(
-    strata: &[Stratum],
-    term: impl Fn(&Stratum) -> Option<T> + Copy + Sync,
+    strata: &[impl Into<Batch> + Copy + Sync],
+    term: impl Fn(&Batch) -> Option<T> + Copy + Sync,
     merge: impl Fn(T, T) -> T + Copy + Sync,
 ) -> T {
     if strata.len() <= CHUNK_STRATA {
-        return strata.iter().filter_map(term).fold(T::default(), merge);
+        let terms = strata.iter().filter_map(|&each| term(&each.into()));
+        return terms.fold(T::default(), merge);
     }
     let (left, right) = strata.split_at(strata.len() / 2);
     let (left, right) = rayon::join(
