@@ -17,6 +17,8 @@ pub struct MaskedSums {
     tables: Vec<[Sums; 256]>,
     /// The first 32 bits of every draw's mask, then the next 32, and so on.
     masks: Vec<u32>,
+    /// The sums over this segment alone. Small sums round less, which keeps ties in a large sample.
+    own: Vec<Sums>,
 }
 
 impl MaskedSums {
@@ -31,17 +33,20 @@ impl MaskedSums {
     ) {
         self.draw_masks(SubsetSampler::new(blocks.len(), share), picks, stream);
         self.tables.resize_with(TABLES, || [Sums::default(); 256]);
+        self.own.clear();
+        self.own.resize(sums.len(), Sums::default());
         for (blocks, masks) in (blocks.chunks(8 * TABLES)).zip(self.masks.chunks(picks.len())) {
             for (table, blocks) in self.tables.iter_mut().zip(blocks.chunks(8)) {
                 tabulate(blocks, table);
             }
             // A table that was not rebuilt is asked for its empty subset alone.
             let tables = &self.tables[..TABLES];
-            for (sums, mask) in sums.iter_mut().zip(masks) {
+            for (sums, mask) in self.own.iter_mut().zip(masks) {
                 let entry = |byte: usize| tables[byte][usize::from(mask.to_le_bytes()[byte])];
                 *sums = *sums + ((entry(0) + entry(1)) + (entry(2) + entry(3)));
             }
         }
+        (sums.iter_mut().zip(&self.own)).for_each(|(sums, &own)| *sums = *sums + own);
     }
 
     fn draw_masks(&mut self, sampler: SubsetSampler, picks: &[usize], stream: &mut Stream) {

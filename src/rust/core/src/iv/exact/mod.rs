@@ -107,8 +107,11 @@ fn tally_of(
     formula: &Formula,
     encouraged: impl Fn(usize) -> bool,
 ) -> Tally {
-    arranged.urns.iter().fold(Tally::default(), |tally, &urn| {
+    let [mut total, mut recent] = [Tally::default(); 2];
+    for &urn in &arranged.urns {
         let (start, blocks) = (urn.blocks().start, &arranged.blocks[urn.blocks()]);
-        tally + formula.tally_of(urn, blocks, |place| encouraged(start + place))
-    })
+        recent = recent + formula.tally_of(urn, blocks, |place| encouraged(start + place));
+        total.carry(&mut recent);
+    }
+    total
 }

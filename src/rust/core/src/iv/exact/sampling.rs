@@ -22,12 +22,17 @@ const COPIES_TO_COUNT: usize = 64;
 const RUN_TO_COUNT: usize = 256;
 /// The most blocks under one mask.
 const SEGMENT: usize = 8192;
+/// Additions to the draws' tallies before these are carried into the totals.
+const CARRY_EVERY: usize = 32;
 
 pub struct Batch<'a> {
     formula: &'a Formula,
     control: &'a Control,
     stream: Stream,
+    totals: Vec<Tally>,
+    /// What has yet to be carried into the totals.
     tallies: Vec<Tally>,
+    additions: usize,
     /// The tallies of all joint assignments of the small strata that wait to be drawn.
     waiting: Vec<Tally>,
     masked: MaskedSums,
@@ -39,7 +44,9 @@ impl<'a> Batch<'a> {
             formula,
             control,
             stream,
+            totals: vec![Tally::default(); draws],
             tallies: vec![Tally::default(); draws],
+            additions: 0,
             waiting: vec![Tally::default()],
             masked: MaskedSums::default(),
         }
@@ -62,7 +69,19 @@ impl<'a> Batch<'a> {
             self.control.advance(copies.len() * urn.size())?;
         }
         self.draw_waiting();
-        Ok(self.tallies)
+        self.carry();
+        Ok(self.totals)
+    }
+
+    fn count_addition(&mut self) {
+        self.additions += 1;
+        if self.additions.is_multiple_of(CARRY_EVERY) {
+            self.carry();
+        }
+    }
+
+    fn carry(&mut self) {
+        (self.totals.iter_mut().zip(&mut self.tallies)).for_each(|(total, new)| total.carry(new));
     }
 
     fn list(&self, urn: Urn, blocks: &[Block], assignments: usize) -> Vec<Tally> {
@@ -94,6 +113,7 @@ impl<'a> Batch<'a> {
                 left -= count;
             }
         }
+        self.count_addition();
     }
 
     fn join_waiting(&mut self, list: &[Tally]) {
@@ -113,6 +133,7 @@ impl<'a> Batch<'a> {
         for tally in &mut self.tallies {
             *tally = *tally + self.waiting[below(self.waiting.len(), &mut self.stream)];
         }
+        self.count_addition();
         self.waiting.clear();
         self.waiting.push(Tally::default());
     }
@@ -144,6 +165,7 @@ impl<'a> Batch<'a> {
             let encouraged = |class: usize| sums[class * draws + draw];
             *tally = *tally + self.formula.tally(urn, &classes, encouraged);
         }
+        self.count_addition();
         Ok(())
     }
 }

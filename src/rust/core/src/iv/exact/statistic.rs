@@ -112,6 +112,17 @@ pub struct Tally {
 
 summable!(Tally: contrast, first, second, covariance);
 
+impl Tally {
+    /// Moves `recent` into this total, and leaves in it what rounding lost (Kahan 1965).
+    ///
+    /// In a plain sum over many like strata the errors all lean one way, and would break ties.
+    pub fn carry(&mut self, recent: &mut Self) {
+        let total = *self + *recent;
+        *recent = *recent - (total - *self);
+        *self = total;
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Statistic {
     pub contrast: Pair,
