@@ -135,3 +135,31 @@ test_that("FLAME's groups are reassigned as strata", {
     expect_lt(max(abs(confint(matched) - confint(plain))), 0.04 * diff(confint(plain)[1, ]))
   }
 })
+
+test_that("ties survive the sum over very many pairs", {
+  # This is McNemar's test. The ties hold 0.0065 of the p-value, and its simulation error is 0.0004.
+  first <- rep(c(1, 0, 0), c(30003, 29997, 20000))
+  second <- rep(c(0, 1, 0), c(30003, 29997, 20000))
+  z <- rep(1:0, each = 80000)
+  set.seed(1)
+  fit <- iv_ci(c(first, second), z, z, "exact", strata = rep(1:80000, 2), draws = 1e5)
+  expect_lt(abs(fit$p.value - binom.test(30003, 60000)$p.value), 0.0016)
+})
+
+test_that("ties among residuals survive a large offset", {
+  set.seed(2)
+  z <- rep(0:1, 6)
+  for (run in 1:10) {
+    y <- sample(4, 12, replace = TRUE) / 10
+    d <- z * rbinom(12, 1, 0.8)
+    for (statistic in c("studentized", "wilcoxon")) {
+      p_values <- vapply(c(0, 1e7), function(offset) {
+        quietly(iv_ci(
+          y + offset, d, z, "exact",
+          strata = rep(1:3, each = 4), covariates = rep(c(0, 0, 1, 1), 3), statistic = statistic
+        ))$p.value
+      }, 0)
+      expect_identical(p_values[1], p_values[2])
+    }
+  }
+})

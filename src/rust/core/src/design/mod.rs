@@ -136,7 +136,8 @@ pub struct Design<'a> {
     instrument: Values<'a>,
     strata: Option<Groups>,
     clusters: Option<Groups>,
-    adjusted: bool,
+    /// Outcome and treatment as they were before any adjustment.
+    unadjusted: Option<[Values<'a>; 2]>,
     left_out: OneArm,
 }
 
@@ -165,18 +166,20 @@ impl<'a> Design<'a> {
             instrument,
             strata,
             clusters,
-            adjusted: !sample.covariates.is_empty(),
+            unadjusted: None,
             left_out,
         };
         if design.is_empty() {
             return Err(DesignError::NoStratumWithBothArms.into());
         }
         design.check_clusters()?;
-        if design.adjusted {
+        if !sample.covariates.is_empty() {
             let covariates = sample.covariates.iter().map(|&x| Values::select(x, rows));
             let [outcome, treatment] = adjustment::residuals(&design, covariates, control)?;
-            design.outcome = Values::Owned(outcome);
-            design.treatment = Values::Owned(treatment);
+            design.unadjusted = Some([
+                std::mem::replace(&mut design.outcome, Values::Owned(outcome)),
+                std::mem::replace(&mut design.treatment, Values::Owned(treatment)),
+            ]);
         }
         Ok(design)
     }
@@ -211,7 +214,12 @@ impl<'a> Design<'a> {
 
     /// Whether outcome and treatment are residuals from covariates.
     pub fn is_adjusted(&self) -> bool {
-        self.adjusted
+        self.unadjusted.is_some()
+    }
+
+    /// Outcome and treatment before adjustment, if there was any.
+    pub fn unadjusted(&self) -> Option<[Column<'_>; 2]> {
+        (self.unadjusted.as_ref()).map(|both| both.each_ref().map(Values::column))
     }
 
     pub fn left_out(&self) -> OneArm {

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use crate::Column;
+use crate::design::{Design, Pair};
 
 /// The relative error with which a column was stored. Whole numbers have none, however large.
 pub fn storage_error(column: Column) -> f64 {
@@ -14,7 +15,27 @@ pub fn storage_error(column: Column) -> f64 {
 }
 
 /// The error of a regression's residuals, as a share of their root mean square.
-pub const RESIDUAL_ERROR: f64 = 2e-13;
+const RESIDUAL_ERROR: f64 = 2e-13;
+
+/// The error of each value that is a residual from covariates; zero if the design has none.
+///
+/// A small residual of a large value keeps the error with which that value was stored.
+pub fn residual_error(design: &Design) -> Pair {
+    let error = |residuals: Column, given: Column| {
+        root_mean_square(residuals, RESIDUAL_ERROR)
+            + root_mean_square(given, 2.0 * storage_error(given))
+    };
+    (design.unadjusted()).map_or(Pair::default(), |[y, d]| Pair {
+        y: error(design.outcome(), y),
+        d: error(design.treatment(), d),
+    })
+}
+
+/// Of `share` times each value.
+pub fn root_mean_square(column: Column, share: f64) -> f64 {
+    let squares = (0..column.len()).map(|row| (share * column.get(row)).powi(2));
+    (squares.sum::<f64>() / column.len() as f64).sqrt()
+}
 
 /// Gives each value the lowest of those that it differs from by rounding error alone.
 pub fn join_close<T: Send>(

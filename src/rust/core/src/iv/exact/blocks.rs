@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use crate::design::{Covariance, Design, Pair};
 use crate::iv::reassign::Urns;
-use crate::iv::rounding::{self, RESIDUAL_ERROR};
+use crate::iv::rounding;
 use crate::{Column, Control, Result, memory};
 
 /// A unit or a cluster.
@@ -31,10 +31,7 @@ impl Block {
 /// The blocks in their canonical order, and the rounding error that their values arrive with.
 pub fn arrange(design: &Design, control: &Control) -> Result<(Urns<Block>, Pair)> {
     let origin = design.value_of(0);
-    let error = Pair {
-        y: value_error(design, design.outcome()),
-        d: value_error(design, design.treatment()),
-    };
+    let error = value_error(design);
     let unit = |row: usize| Block {
         mean: design.value_of(row),
         units: 1,
@@ -85,14 +82,11 @@ fn join_close_means(blocks: &mut [(Block, usize)], error: Pair, control: &Contro
 }
 
 /// The typical error of one value.
-fn value_error(design: &Design, column: Column) -> f64 {
-    let share = if design.is_adjusted() {
-        RESIDUAL_ERROR
-    } else {
-        rounding::storage_error(column)
-    };
-    let squares = (0..column.len()).map(|row| (share * column.get(row)).powi(2));
-    (squares.sum::<f64>() / column.len() as f64).sqrt()
+fn value_error(design: &Design) -> Pair {
+    let stored =
+        |column: Column| rounding::root_mean_square(column, rounding::storage_error(column));
+    let (y, d) = (stored(design.outcome()), stored(design.treatment()));
+    Pair { y, d } + rounding::residual_error(design)
 }
 
 /// The change of coordinates τ = `origin` + `unit`·t. In the new ones, outcome and treatment are

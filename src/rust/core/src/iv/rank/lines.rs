@@ -1,30 +1,19 @@
-//! Each unit's aligned response y − τ·d is a line in τ. Ranks change only where two lines cross.
+//! The lines of a design, and their order at any τ. Ranks change only where two lines cross.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::design::{Design, Pair};
-use crate::iv::rounding::{self, Point, RESIDUAL_ERROR};
+use super::line::{self, Cut, Line, Precision};
+use crate::design::Design;
+use crate::iv::rounding::{self, Point};
 use crate::{Column, Control, Result, memory};
-
-/// The relative error that aligning a value and evaluating its line can add.
-const ARITHMETIC: f64 = 4.0 * f64::EPSILON;
-/// Two lines that almost coincide must not blur the crossings of others by more than this share.
-const WIDEST: f64 = 1e-5;
-
-#[derive(Debug, Clone, Copy)]
-struct Line {
-    value: Pair,
-    error: Pair,
-}
 
 /// The distinct lines of a design, numbered by treatment and then by outcome.
 #[derive(Debug, Clone)]
 pub struct Lines {
     lines: Vec<Line>,
-    /// The size of an ordinary τ: the outcome's spread over the treatment's.
-    scale: f64,
+    ordinary_effect: f64,
     /// How many units share each line.
     pub(super) units: Vec<f64>,
     pub(super) of_row: Vec<u32>,
@@ -45,14 +34,11 @@ impl Lines {
     /// With strata, a unit is aligned by taking away its stratum's mean (Hodges and Lehmann 1962).
     pub fn new(design: &Design, control: &Control) -> Result<Self> {
         memory::ensure_available(design.len() * 200, "the ranks")?;
-        let [y, d] = [design.outcome(), design.treatment()].map(|column| align(design, column));
+        let [of_y, of_d] = Precision::of(design);
+        let y = align(design, design.outcome(), of_y);
+        let d = align(design, design.treatment(), of_d);
         let mut rows: Vec<(Line, u32)> = (y.into_iter().zip(d).zip(0..))
-            .map(|((y, d), row)| {
-                let value = Pair { y: y.at, d: d.at };
-                let (y, d) = (y.radius, d.radius);
-                let error = Pair { y, d };
-                (Line { value, error }, row)
-            })
+            .map(|((y, d), row)| (Line::new(y, d), row))
             .collect();
         control.check()?;
         rounding::join_close(
@@ -83,9 +69,8 @@ impl Lines {
             lines.push(line);
             units.push(equal.len() as f64);
         }
-        let spread = |of: fn(Pair) -> f64| lines.iter().map(|l| of(l.value).abs()).sum::<f64>();
         Ok(Self {
-            scale: spread(|value| value.y) / spread(|value| value.d),
+            ordinary_effect: Line::ordinary_effect(lines.iter().copied()),
             lines,
             units,
             of_row,
@@ -131,19 +116,15 @@ impl Lines {
         if tau.at == f64::INFINITY {
             self.sort_by_falling_treatment(&mut after);
         } else if tau.at.is_finite() {
-            // Dividing by a large τ keeps every product finite.
-            let scale = 1.0 / tau.at.abs().max(1.0);
-            let slope = tau.at * scale;
+            let cut = Cut::at(tau);
             let mut heights: Vec<(f64, u32)> = (self.lines.iter().zip(0..))
-                .map(|(line, number)| (line.value.y * scale - slope * line.value.d + 0.0, number))
+                .map(|(&line, number)| (cut.height(line), number))
                 .collect();
             // Parallel lines are in order already, and a stable sort only has to merge them.
             heights.par_sort_by(|a, b| a.0.total_cmp(&b.0));
             let meet = |low: &(f64, u32), high: &(f64, u32)| {
                 let (a, b) = (self.lines[low.1 as usize], self.lines[high.1 as usize]);
-                let (error, spread) = (a.error + b.error, (a.value.d - b.value.d).abs());
-                let slack = (error.y + tau.radius * spread) * scale + slope.abs() * error.d;
-                (high.0 - low.0 <= slack) & (spread > 0.0)
+                (high.0 - low.0 <= cut.slack(a, b)) & (a.value.d != b.value.d)
             };
             (after.iter_mut().zip(&heights)).for_each(|(slot, height)| *slot = height.1);
             let mut start = 0;
@@ -166,12 +147,7 @@ impl Lines {
 
     /// Where two lines that are not parallel cross.
     pub(super) fn crossing(&self, a: u32, b: u32) -> Point {
-        let (a, b) = (self.lines[a as usize], self.lines[b as usize]);
-        let (gap, error) = (a.value - b.value, a.error + b.error);
-        let at = (gap.y / gap.d).clamp(f64::MIN, f64::MAX);
-        let radius = (error.y + at.abs() * error.d) / gap.d.abs();
-        let radius = radius.min(WIDEST * (at.abs() + self.scale));
-        Point { at, radius }
+        self.lines[a as usize].crossing(self.lines[b as usize], self.ordinary_effect)
     }
 }
 
@@ -184,25 +160,16 @@ impl Ranking {
     }
 }
 
-/// Each row's aligned value, with its own error: one wild outcome must not blur the others.
-fn align(design: &Design, column: Column) -> Vec<Point> {
+/// Each row's aligned value.
+fn align(design: &Design, column: Column, precision: Precision) -> Vec<Point> {
     let values = column.reals();
-    let stored = rounding::storage_error(column);
-    let fitted = if design.is_adjusted() {
-        RESIDUAL_ERROR * (values.iter().map(|x| x * x).sum::<f64>() / values.len() as f64).sqrt()
-    } else {
-        0.0
-    };
-    let error = |raw: f64, aligned: f64| stored * raw.abs() + ARITHMETIC * aligned.abs() + fitted;
+    let error = |raw: f64, aligned: f64| precision.aligned(raw, aligned).radius;
     let Some(strata) = design.strata() else {
-        // Any origin gives the same ranks, and the median loses the fewest digits.
-        let mut sorted = values.to_vec();
-        let median = *(sorted.select_nth_unstable_by(values.len() / 2, f64::total_cmp)).1;
-        let point = |&raw: &f64| Point {
-            at: raw - median,
-            radius: error(raw, raw - median),
-        };
-        return values.iter().map(point).collect();
+        let origin = line::origin(column);
+        return (values
+            .iter()
+            .map(|&raw| precision.aligned(raw, raw - origin)))
+        .collect();
     };
     let rows = || (strata.of_row.iter().map(|&s| s as usize)).zip(values.iter().copied());
     let mut sizes = vec![0.0; strata.count];

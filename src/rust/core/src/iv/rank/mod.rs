@@ -6,6 +6,7 @@
 mod counted_law;
 mod drawn_law;
 mod estimate;
+mod line;
 mod lines;
 mod masks;
 mod normal_law;
@@ -14,6 +15,7 @@ mod search;
 mod stretch;
 #[cfg(test)]
 mod tests;
+mod two_doses;
 
 pub use lines::Lines;
 
@@ -26,6 +28,7 @@ use self::normal_law::NormalRule;
 use self::scores::Ranked;
 use self::search::Run;
 use self::stretch::Stretch;
+use self::two_doses::TwoDoses;
 use super::reassign::{Budget, Draws, exceeds};
 use super::rounding::Point;
 use super::{ConfidenceSet, Inference, Question};
@@ -36,51 +39,64 @@ use crate::{Control, Result, memory, normal};
 const BYTES_PER_ROW: usize = 700;
 
 enum Law {
-    Normal,
-    Counted(CountedLaw),
-    Drawn(Masks),
+    /// The normal law, where two sorted lists serve for the ranks.
+    Merged(TwoDoses),
+    Normal(Ranked),
+    Counted(Ranked, CountedLaw),
+    /// The sorted lists, if the design has them, find the estimate.
+    Drawn(Ranked, Masks, Option<TwoDoses>),
 }
 
-pub struct RankTest {
-    ranked: Ranked,
-    law: Law,
-}
+pub struct RankTest(Law);
 
 impl RankTest {
     /// The exact test if there is a budget of draws, else the almost exact one.
     pub fn new(design: &Design, budget: Option<Budget>, control: &Control) -> Result<Self> {
-        memory::ensure_available(design.len() * BYTES_PER_ROW, "the ranks")?;
-        let ranked = Ranked::new(design, control)?;
-        let is_countable =
-            ranked.is_two_untied_samples() && design.len() <= counted_law::MOST_UNITS;
-        let law = match budget {
-            None => Law::Normal,
-            Some(_) if is_countable => Law::Counted(CountedLaw::untied(&ranked)),
-            Some(budget) => Law::Drawn(Masks::new(
-                &ranked.urns,
-                budget.draws_from(&ranked.urns),
-                control,
-            )?),
+        let ranked = || {
+            memory::ensure_available(design.len() * BYTES_PER_ROW, "the ranks")?;
+            Ranked::new(design, control)
         };
-        Ok(Self { ranked, law })
+        let law = match (budget, TwoDoses::new(design, control)?) {
+            (None, Some(samples)) => Law::Merged(samples),
+            (None, None) => Law::Normal(ranked()?),
+            (Some(budget), samples) => {
+                let ranked = ranked()?;
+                if ranked.is_two_untied_samples() && design.len() <= counted_law::MOST_UNITS {
+                    let law = CountedLaw::untied(&ranked);
+                    Law::Counted(ranked, law)
+                } else {
+                    let masks = Masks::new(&ranked.urns, budget.draws_from(&ranked.urns), control)?;
+                    Law::Drawn(ranked, masks, samples)
+                }
+            }
+        };
+        Ok(Self(law))
     }
 
     /// The assignments that were listed, if the law needed any.
     pub fn draws(&self) -> Option<Draws> {
-        match &self.law {
-            Law::Drawn(masks) => Some(masks.draws),
+        match &self.0 {
+            Law::Drawn(_, masks, _) => Some(masks.draws),
             _ => None,
         }
     }
 
     pub fn p_value(&self, tau: f64, control: &Control) -> Result<f64> {
         control.check()?;
-        let ranked = &self.ranked;
-        let scores = ranked.scores(&ranked.lines.ranks_at(Point::exactly(tau)));
-        match &self.law {
-            Law::Normal => Ok(normal_law::p_value(ranked, &scores)),
-            Law::Counted(law) => Ok(law.p_value(ranked, &scores)),
-            Law::Drawn(masks) => drawn_law::p_value(ranked, masks, &scores, control),
+        let scores = |ranked: &Ranked| ranked.scores(&ranked.lines.ranks_at(Point::exactly(tau)));
+        match &self.0 {
+            Law::Merged(samples) => Ok(normal_law::p_value(samples.moments_at(tau), 0.0)),
+            Law::Normal(ranked) => {
+                let scores = scores(ranked);
+                Ok(normal_law::p_value(
+                    (scores.statistic, scores.variance),
+                    ranked.tolerance,
+                ))
+            }
+            Law::Counted(ranked, law) => Ok(law.p_value(ranked, &scores(ranked))),
+            Law::Drawn(ranked, masks, _) => {
+                drawn_law::p_value(ranked, masks, &scores(ranked), control)
+            }
         }
     }
 
@@ -91,7 +107,14 @@ impl RankTest {
     }
 
     pub fn infer(&self, question: Question, control: &Control) -> Result<Inference> {
-        let estimate = estimate::hodges_lehmann(&self.ranked, control)?;
+        let estimate = match &self.0 {
+            Law::Merged(samples) | Law::Drawn(_, _, Some(samples)) => {
+                estimate::of_two_doses(samples, control)?
+            }
+            Law::Normal(ranked) | Law::Counted(ranked, _) | Law::Drawn(ranked, _, None) => {
+                estimate::of_ranked(ranked, control)?
+            }
+        };
         let p_value = self.p_value(question.null, control)?;
         let runs = self.runs(question, estimate.unwrap_or(0.0), control)?;
         Ok(Inference {
@@ -103,18 +126,28 @@ impl RankTest {
     }
 
     fn runs(&self, question: Question, start: f64, control: &Control) -> Result<Vec<Run<bool>>> {
-        let ranked = &self.ranked;
-        match &self.law {
-            Law::Normal => {
-                let critical = normal::critical_value(question.level);
+        let critical = normal::critical_value(question.level);
+        match &self.0 {
+            Law::Merged(samples) => {
+                let accepted = |Run { label, from, to }| Run {
+                    label: label == 0,
+                    from,
+                    to,
+                };
+                Ok((samples
+                    .label_line(critical, control)?
+                    .into_iter()
+                    .map(accepted))
+                .collect())
+            }
+            Law::Normal(ranked) => {
                 search::label_line(ranked, &NormalRule { ranked, critical }, control)
             }
-            Law::Counted(law) => search::label_line(
-                ranked,
-                &law.rule(ranked, question.alpha(), control),
-                control,
-            ),
-            Law::Drawn(masks) => {
+            Law::Counted(ranked, law) => {
+                let rule = law.rule(ranked, question.alpha(), control);
+                search::label_line(ranked, &rule, control)
+            }
+            Law::Drawn(ranked, masks, _) => {
                 let start = Stretch::still(ranked, ranked.lines.ranks_at(Point::exactly(start)));
                 match DrawnRule::new(ranked, masks, question.alpha(), &start, control)? {
                     Some(rule) => search::label_line(ranked, &rule, control),

@@ -5,11 +5,12 @@ use super::search::{self, Rule, Verdict};
 use super::stretch::{Stretch, Sweep};
 use crate::{Result, normal};
 
-pub fn p_value(ranked: &Ranked, scores: &Scores) -> f64 {
-    if scores.statistic.abs() <= ranked.tolerance {
+/// A statistic within `tolerance` is zero, whatever its variance.
+pub fn p_value((statistic, variance): (f64, f64), tolerance: f64) -> f64 {
+    if statistic.abs() <= tolerance {
         return 1.0;
     }
-    normal::two_sided_p(scores.statistic / scores.variance.sqrt())
+    normal::two_sided_p(statistic / variance.sqrt())
 }
 
 /// Accepts a statistic within `critical` standard deviations.

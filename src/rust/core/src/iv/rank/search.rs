@@ -12,7 +12,7 @@ use crate::{Control, Error, Result};
 /// Sweeping this many crossings, in units per line, costs about as much as splitting again.
 const SWEPT_PER_LINE: f64 = 1.0;
 /// The steps of progress that the whole line is worth.
-const PROGRESS: usize = 1 << 20;
+pub const PROGRESS: usize = 1 << 20;
 
 /// What the search needs of a test.
 pub trait Rule: Sized + Sync {
@@ -94,15 +94,7 @@ impl Search<'_> {
             let sweep = Sweep::new(lines, orders, from.at, to.at);
             let path = sweep.path(&lines.units, &ranked.weights, stretch.scores.statistic);
             self.control.advance(progress)?;
-            let labels = rule.sweep(stretch, &sweep, &path)?;
-            let events = sweep.events.iter().flat_map(|&(point, _)| [point; 2]);
-            let spans = std::iter::once(from)
-                .chain(events.clone())
-                .zip(events.chain([to]));
-            let runs = spans
-                .zip(labels)
-                .map(|((from, to), label)| Run { label, from, to });
-            return Ok(joined(runs));
+            return Ok(sweep.runs(from, to, rule.sweep(stretch, &sweep, &path)?));
         }
         let Some(middle) = stretch::middle_crossing(lines, orders, from.at, to.at) else {
             // What crosses here does so within rounding error of the ends.
@@ -111,11 +103,7 @@ impl Search<'_> {
         let ranking = lines.ranking(middle);
         let at_middle = Stretch::still(ranked, lines.ranks(&ranking.after, &ranking.ties));
         let rule = rule.split(&stretch, &at_middle)?;
-        let point = Run {
-            label: label_of(&rule, &at_middle)?,
-            from: middle,
-            to: middle,
-        };
+        let label = label_of(&rule, &at_middle)?;
         drop((stretch, at_middle));
         let (left, right) = rayon::join(
             || {
@@ -135,7 +123,7 @@ impl Search<'_> {
                 )
             },
         );
-        Ok(joined(left?.into_iter().chain([point]).chain(right?)))
+        Ok(joined_at(left?, middle, label, right?))
     }
 }
 
@@ -146,7 +134,18 @@ fn label_of<R: Rule>(rule: &R, still: &Stretch) -> Result<R::Label> {
     }
 }
 
-fn joined<L: PartialEq>(runs: impl Iterator<Item = Run<L>>) -> Vec<Run<L>> {
+/// The runs on both sides of a point, and its own label, as one list.
+pub fn joined_at<L: PartialEq>(
+    left: Vec<Run<L>>,
+    point: Point,
+    label: L,
+    right: Vec<Run<L>>,
+) -> Vec<Run<L>> {
+    let (from, to) = (point, point);
+    joined((left.into_iter().chain([Run { label, from, to }])).chain(right))
+}
+
+pub fn joined<L: PartialEq>(runs: impl Iterator<Item = Run<L>>) -> Vec<Run<L>> {
     let mut longest: Vec<Run<L>> = Vec::new();
     for run in runs {
         match longest.last_mut() {
@@ -155,6 +154,12 @@ fn joined<L: PartialEq>(runs: impl Iterator<Item = Run<L>>) -> Vec<Run<L>> {
         }
     }
     longest
+}
+
+/// 0 for a value within `limit` of zero, and else its sign.
+#[inline]
+pub fn side_of(value: f64, limit: f64) -> i8 {
+    i8::from(value > limit) - i8::from(value < -limit)
 }
 
 /// Whether the statistic is within a critical value that is known to within `slack`, if the bounds

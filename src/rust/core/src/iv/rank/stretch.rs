@@ -5,6 +5,7 @@
 
 use super::lines::Lines;
 use super::scores::{Ranked, Scores};
+use super::search::{self, Run};
 use crate::iv::rounding::Point;
 
 /// An open interval of τ, or a single point.
@@ -179,7 +180,7 @@ pub struct Sweep {
     /// The line that rises, and the line that it passes.
     crossings: Vec<(u32, u32)>,
     /// Each value of τ at which lines cross, with how many pairs do.
-    pub events: Vec<(Point, usize)>,
+    events: Vec<(Point, usize)>,
 }
 
 impl Sweep {
@@ -189,13 +190,16 @@ impl Sweep {
         for mut slot in 1..order.len() {
             while slot > 0 && place[order[slot - 1] as usize] > place[order[slot] as usize] {
                 let pair = (order[slot - 1], order[slot]);
-                let mut point = lines.crossing(pair.0, pair.1);
-                point.at = point.at.clamp(from, to);
-                found.push((point, pair));
+                found.push((lines.crossing(pair.0, pair.1), pair));
                 order.swap(slot - 1, slot);
                 slot -= 1;
             }
         }
+        Self::from_crossings(found, from, to)
+    }
+
+    pub fn from_crossings(mut found: Vec<(Point, (u32, u32))>, from: f64, to: f64) -> Self {
+        (found.iter_mut()).for_each(|(point, _)| point.at = point.at.clamp(from, to));
         found.sort_unstable_by(|a, b| a.0.at.total_cmp(&b.0.at));
         let mut events: Vec<(Point, usize)> = Vec::new();
         for &(point, _) in &found {
@@ -219,6 +223,18 @@ impl Sweep {
         let mut rest = &self.crossings[..];
         let events = self.events.iter();
         events.flat_map(move |&(_, pairs)| [rest.split_off(..pairs).unwrap_or_default(); 2])
+    }
+
+    /// Joins the labels of the states into runs.
+    pub fn runs<L: PartialEq>(
+        &self,
+        from: Point,
+        to: Point,
+        labels: impl IntoIterator<Item = L>,
+    ) -> Vec<Run<L>> {
+        let events = self.events.iter().flat_map(|&(point, _)| [point; 2]);
+        let spans = ([from].into_iter().chain(events.clone())).zip(events.chain([to]));
+        search::joined((spans.zip(labels)).map(|((from, to), label)| Run { label, from, to }))
     }
 
     /// The statistic in each state, for an assignment whose lines have these `weights`.
