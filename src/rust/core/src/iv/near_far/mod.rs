@@ -71,11 +71,12 @@ pub fn near_far_match(sample: &Sample, options: Options, control: &Control) -> R
         });
     }
     let units = Units::new(sample, options.separation, control)?;
-    let possible = count - longest_tie(&units, 0..count);
+    let possible = count - longest_tie(&units);
     if possible == 0 {
         return Err(Error::input(NearFarError::ConstantInstrument));
     }
-    let discarded = ((options.discard * count as f64).round() as usize).min(count);
+    // Halves go to the even number, as in R's `round()`.
+    let discarded = ((options.discard * count as f64).round_ties_even() as usize).min(count);
     let wanted = (count - discarded) / 2;
     if wanted == 0 {
         let units = count;
@@ -101,8 +102,8 @@ pub fn near_far_match(sample: &Sample, options: Options, control: &Control) -> R
     })
 }
 
-fn longest_tie(units: &Units, span: std::ops::Range<usize>) -> usize {
-    let runs = units.instruments()[span].chunk_by(|a, b| a == b);
+fn longest_tie(units: &Units) -> usize {
+    let runs = units.instruments().chunk_by(|a, b| a == b);
     runs.map(<[f64]>::len).max().unwrap_or(0)
 }
 
@@ -115,12 +116,18 @@ fn pair_by_instrument(units: &Units, wanted: usize) -> Pairing {
     let ends = |margin: usize, pairs: usize| {
         (0..pairs).map(move |place| [margin + place, count - margin - pairs + place])
     };
-    let works = |outer: usize| {
-        ends(0, outer).all(|[low, high]| units.are_separated(low, high))
-            && longest_tie(units, outer..count - outer) <= count - outer - wanted
-    };
     let sizes: Vec<usize> = (1..=wanted).collect();
-    let outer = sizes.partition_point(|&outer| works(outer));
+    let separated = sizes
+        .partition_point(|&outer| ends(0, outer).all(|[low, high]| units.are_separated(low, high)));
+    // Only the median's ties can be too many. They may rule out one size and allow a larger one,
+    // so sizes are tried in turn.
+    let instruments = units.instruments();
+    let first_tied = instruments.partition_point(|&value| value < instruments[count / 2]);
+    let past_tied = instruments.partition_point(|&value| value <= instruments[count / 2]);
+    let middle_can_pair = |&outer: &usize| {
+        (first_tied.max(outer)..past_tied.min(count - outer)).len() <= count - outer - wanted
+    };
+    let outer = (1..=separated).rfind(middle_can_pair).unwrap_or(0);
     let inner = wanted - outer;
     Pairing {
         pairs: ends(0, outer).chain(ends(outer, inner)).collect(),

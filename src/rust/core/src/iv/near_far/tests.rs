@@ -94,7 +94,7 @@ proptest! {
         );
         let (units, count) = (table.units(f64::from(separation)), rows.len());
         let all: Vec<usize> = (0..count).collect();
-        let wanted = (count - (discard * count as f64).round() as usize) / 2;
+        let wanted = (count - (discard * count as f64).round_ties_even() as usize) / 2;
         let best = (1..=wanted).rev().find_map(|k| Some((k, brute_force(&units, &all, k)?)));
         let found = table.matched(f64::from(separation), discard).ok();
         prop_assert_eq!(found.is_some(), best.is_some());
@@ -126,6 +126,26 @@ fn blocks_come_close_to_the_optimum() {
         let excess = score(&found).1 / distance - 1.0;
         assert!((-1e-9..0.05).contains(&excess), "{separation}: {excess}");
     }
+}
+
+#[test]
+fn a_heavy_tie_at_the_median_leaves_every_pair_separated() {
+    let mut table = Table::random(400, 2);
+    let values = [0.0, 4.0, 5.0, 5.0, 5.0, 5.0, 10.0, 10.0, 10.0, 10.0];
+    for (row, value) in values.into_iter().cycle().take(400).enumerate() {
+        table.instrument[row] = value;
+        table.covariates[0][row] += value;
+    }
+    let units = table.units(3.0);
+    let start = pair_by_instrument(&units, 200).pairs;
+    assert!(start.iter().all(|&[a, b]| units.are_separated(a, b)));
+    assert_eq!(score(&table.matched(3.0, 0.0).unwrap()).0, 0);
+}
+
+#[test]
+fn half_a_discarded_unit_rounds_as_in_r() {
+    let pairs = |count| Table::random(count, 1).matched(0.0, 0.25).unwrap().pairs;
+    assert_eq!([10, 14].map(|count| pairs(count).len()), [4, 5]);
 }
 
 #[test]
