@@ -18,7 +18,7 @@ direct_effect_methods <- c(
 #'   affects \eqn{Z}, and is here as a warning.
 #' * `"sequential_g"`: takes the coefficient \eqn{\hat\gamma} of \eqn{M} from the naive regression,
 #'   and regresses \eqn{Y - \hat\gamma M} on \eqn{A} and \eqn{X} (Acharya, Blackwell and Sen 2016).
-#'   It is efficient if both models are right.
+#'   It is precise, but needs both models to be right.
 #' * `"iptw"`: the difference of weighted means among the units at the held level, with weights
 #'   \eqn{1 / (P(A | X) P(M | X, A, Z))} from two logistic regressions. It is unstable when some of
 #'   these chances are small.
@@ -26,8 +26,9 @@ direct_effect_methods <- c(
 #'
 #' The first four use additive models, so the naive and sequential estimates are the same at every
 #' level of the mediator. Their standard errors are sandwich (HC0) estimates that count every fitted
-#' model, summed within any `clusters`. With more periods, sequential g-estimation removes each
-#' later treatment's effect in turn, from the last, and the weights have a factor for each period.
+#' model, and treat `clusters` as [telescope_match()] does. With more periods, sequential
+#' g-estimation removes each later treatment's effect in turn, from the last, and the weights have a
+#' factor for each period.
 #'
 #' @inheritParams telescope_match
 #' @param method (character) Any of `"total"`, `"naive"`, `"sequential_g"`, `"iptw"` and

@@ -66,7 +66,14 @@ learned_predictions <- function(learn, x, first, y) {
   if (!is.function(model) && !is.object(model)) {
     stop_user("It must return a function of new covariates, or a model with a predict() method.")
   }
-  predictions <- if (is.function(model)) model(x) else stats::predict(model, data.frame(x))
+  predictions <- if (is.function(model)) {
+    model(x)
+  } else if (inherits(model, c("glm", "gam"))) {
+    # These predict on the scale of their link unless told otherwise.
+    stats::predict(model, data.frame(x), type = "response")
+  } else {
+    stats::predict(model, data.frame(x))
+  }
   valid <- is.numeric(predictions) && length(predictions) == nrow(x) &&
     isTRUE(all(abs(predictions) < magnitude_limits[2]^2))
   if (!valid) stop_user("Its predictor must give one finite number for each of %d rows.", nrow(x))

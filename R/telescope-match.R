@@ -47,8 +47,9 @@
 #'
 #' A function is called as `f(x, y)`, with a numeric matrix `x` whose columns have syntactic names.
 #' It returns a function of a new such matrix that gives a prediction for each row, or a model whose
-#' [predict()] method takes a data frame. A learner that overfits leaves residuals, and so standard
-#' errors, that are too small.
+#' [predict()] method takes a data frame. Predictions must be on the scale of `y`; a `glm` or `gam`
+#' is asked for that scale. At earlier stages `y` holds imputations, which may leave the outcome's
+#' range. A learner that overfits leaves residuals, and so standard errors, that are too small.
 #'
 #' @section Standard errors:
 #' Let \eqn{\hat\mu_a(x)} and \eqn{\hat\mu_a(x, z)} be the two regressions in arm \eqn{a}, and
@@ -68,6 +69,7 @@
 #'   the three terms, and never matches again.
 #'
 #' With `clusters`, the terms are summed within each cluster before they are squared or resampled.
+#' For \eqn{G} clusters, the variance is then multiplied by \eqn{G (N - 1) / ((G - 1) N)}.
 #' Intervals and p-values use the normal distribution, so they need some dozens of clusters.
 #'
 #' @section Diagnostics:
@@ -89,7 +91,7 @@
 #'   further `| covariates | treatment` for each further period. `1` stands for no covariates.
 #' @param data (data frame or list) The data; see [almostexact_data].
 #' @param L (counts) The matches for each unit: one number, or one for each stage in the formula's
-#'   order.
+#'   order, so the treatment's comes first.
 #' @param distance (string) `"mahalanobis"`, `"standardized"` (Euclidean, on covariates divided by
 #'   their standard deviations) or `"euclidean"`.
 #' @param caliper (number or NULL) The longest match at the treatment's stage, in the units of

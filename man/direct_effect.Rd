@@ -67,7 +67,7 @@ holds nothing fixed, and includes the effect through the mediator.
 affects \eqn{Z}, and is here as a warning.
 \item \code{"sequential_g"}: takes the coefficient \eqn{\hat\gamma} of \eqn{M} from the naive regression,
 and regresses \eqn{Y - \hat\gamma M} on \eqn{A} and \eqn{X} (Acharya, Blackwell and Sen 2016).
-It is efficient if both models are right.
+It is precise, but needs both models to be right.
 \item \code{"iptw"}: the difference of weighted means among the units at the held level, with weights
 \eqn{1 / (P(A | X) P(M | X, A, Z))} from two logistic regressions. It is unstable when some of
 these chances are small.
@@ -76,8 +76,9 @@ these chances are small.
 
 The first four use additive models, so the naive and sequential estimates are the same at every
 level of the mediator. Their standard errors are sandwich (HC0) estimates that count every fitted
-model, summed within any \code{clusters}. With more periods, sequential g-estimation removes each
-later treatment's effect in turn, from the last, and the weights have a factor for each period.
+model, and treat \code{clusters} as \code{\link[=telescope_match]{telescope_match()}} does. With more periods, sequential
+g-estimation removes each later treatment's effect in turn, from the last, and the weights have a
+factor for each period.
 }
 
 \examples{

@@ -27,7 +27,7 @@ further \verb{| covariates | treatment} for each further period. \code{1} stands
 \item{data}{(data frame or list) The data; see \link{almostexact_data}.}
 
 \item{L}{(counts) The matches for each unit: one number, or one for each stage in the formula's
-order.}
+order, so the treatment's comes first.}
 
 \item{distance}{(string) \code{"mahalanobis"}, \code{"standardized"} (Euclidean, on covariates divided by
 their standard deviations) or \code{"euclidean"}.}
@@ -123,8 +123,9 @@ at most 120. Polynomials extrapolate badly, so transform long-tailed covariates 
 
 A function is called as \code{f(x, y)}, with a numeric matrix \code{x} whose columns have syntactic names.
 It returns a function of a new such matrix that gives a prediction for each row, or a model whose
-\code{\link[=predict]{predict()}} method takes a data frame. A learner that overfits leaves residuals, and so standard
-errors, that are too small.
+\code{\link[=predict]{predict()}} method takes a data frame. Predictions must be on the scale of \code{y}; a \code{glm} or \code{gam}
+is asked for that scale. At earlier stages \code{y} holds imputations, which may leave the outcome's
+range. A learner that overfits leaves residuals, and so standard errors, that are too small.
 }
 
 \section{Standard errors}{
@@ -147,6 +148,7 @@ the three terms, and never matches again.
 }
 
 With \code{clusters}, the terms are summed within each cluster before they are squared or resampled.
+For \eqn{G} clusters, the variance is then multiplied by \eqn{G (N - 1) / ((G - 1) N)}.
 Intervals and p-values use the normal distribution, so they need some dozens of clusters.
 }
 

@@ -14,6 +14,18 @@ test_that("a least-squares learner equals the linear correction", {
   }
 })
 
+test_that("a model with a link predicts on the outcome's scale", {
+  withr::local_seed(4)
+  study <- sim_telescope(600, effect = 2)
+  as_model <- function(x, y) stats::glm(y ~ ., stats::gaussian("log"), data.frame(x, y))
+  by_hand <- function(x, y) {
+    coefficients <- stats::coef(as_model(x, y))
+    function(new) exp(cbind(1, new) %*% coefficients)
+  }
+  fit <- function(learn) tidy(quiet_telescope(study_formulas[[2]], study, bias_correction = learn))
+  expect_equal(fit(as_model), fit(by_hand))
+})
+
 test_that("an additive model fits what a linear one cannot", {
   skip_if_not_installed("mgcv")
   withr::local_seed(2)
