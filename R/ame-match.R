@@ -49,7 +49,9 @@ ame_match <- function(formula, data = NULL, covariate_weights = NULL, bins = 5, 
   weights <- check_covariate_weights(weights, covariates$variables)[sorted]
   args <- c(covariate_arguments(covariates, bins), list(z = instrument$values, weights = weights))
   optima <- call_core("ame", args, threads)
-  notes <- c(bins_note(structure(optima$cuts, names = sorted)), frame$notes, instrument$note)
+  cuts <- structure(optima$cuts, names = sorted)
+  warn_of_idle_breaks(cuts)
+  notes <- c(bins_note(cuts), frame$notes, instrument$note)
   if (length(notes) > 0) inform_user("%s", paste(notes, collapse = "\n"))
   places <- match(labels, sorted)
   kept <- vapply(optima$dropped, function(x) paste(labels[!places %in% x], collapse = ", "), "")

@@ -111,3 +111,21 @@ bins_note <- function(cuts) {
     sprintf("Coarsened %s.", join_words(sprintf("`%s` into %d bins", names(cuts), counts), 8))
   }
 }
+
+#' Warn of break points that leave all of a covariate's values in one bin
+#' @param cuts (named list) For each covariate, `NULL` or a list with its `breaks` and `range`.
+#' @return The warning's text, or `NULL`.
+#' @noRd
+warn_of_idle_breaks <- function(cuts) {
+  is_idle <- function(cut) {
+    ends <- cut$range
+    !is.null(cut) && ends[1] < ends[2] && !any(cut$breaks >= ends[1] & cut$breaks < ends[2])
+  }
+  idle <- names(cuts)[vapply(cuts, is_idle, NA)]
+  if (length(idle) > 0) {
+    warn_user(
+      "The break points in `bins` leave all values of %s in one bin. %s", show_names(idle),
+      "Give them on the covariate's own scale: dates for dates, times for times, logs for logs."
+    )
+  }
+}

@@ -30,6 +30,12 @@ matched_groups <- function(fit, ...) {
   contrasts <- call_core("flame_contrasts", list(sample = sample), details$options$threads)
   members <- match(seq_along(contrasts$n1), sample$strata)
   values <- lapply(details$rows$covariates, `[`, members)
+  for (label in names(values)[lengths(details$matching$cuts[names(values)]) == 0]) {
+    column <- .subset2(details$rows$input, label)
+    if (inherits(column, c("Date", "POSIXct"))) {
+      values[[label]] <- unname(column[details$rows$frame$rows[members] %||% members])
+    }
+  }
   group_table(contrasts, values, details$matching, diff(range(as.double(sample$d))))
 }
 

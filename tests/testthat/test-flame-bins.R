@@ -57,3 +57,19 @@ test_that("bad bins are named", {
   expect_input_error(bins_of(1:500, bins = list(x = c(1, NA))), "`bins\\$x`")
   expect_input_error(bins_of(gl(2, 250), bins = list(x = 3)), "holds categories")
 })
+
+test_that("break points on another scale than the covariate's bring a warning", {
+  times <- as.POSIXct("2020-01-01", tz = "UTC") + 86400 * 0:499
+  expect_warning(bins_of(times, bins = list(x = as.Date("2020-06-30"))), "`x` in one bin")
+  expect_warning(
+    suppressMessages(ame_match(z ~ log(x), cbind(study, x = 1:500), bins = list(x = c(30, 45)))),
+    "`log\\(x\\)` in one bin"
+  )
+  expect_silent(bins_of(1:500, bins = list(x = c(1, 900))))
+})
+
+test_that("dates that are not cut stay dates", {
+  days <- as.Date("2020-01-01") + rep(0:4, 100)
+  expect_identical(bins_of(days), days)
+  expect_identical(bins_of(replace(days, 1, NA), missing = "drop"), replace(days, 1, NA))
+})
