@@ -83,7 +83,7 @@ stop_reason <- function(matching) {
     },
     exhausted = if (search$algorithm == "dame") {
       "every set of covariates had been visited"
-    } else if (any(search$exact)) {
+    } else if (any(search$exact[setdiff(seq_along(search$exact), path$ignored)])) {
       "no covariate was left outside `exact`"
     } else {
       "one covariate was left"

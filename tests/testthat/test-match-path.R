@@ -30,3 +30,9 @@ test_that("an early stop names the covariate that it kept", {
   expect_match(path$stop[2], "dropping `x7` would raise PE .* more than 5% above its lowest")
   expect_equal(path$mq, 0.01 * path$bf - path$pe)
 })
+
+test_that("a constant in `exact` is not given as the reason to stop", {
+  study <- data.frame(y = sin(1:90), d = 0:1, z = 0:1, a = c(rep(1:2, each = 44), 3, 4), city = 1)
+  fit <- flame_iv(y ~ d | z, study, exact = ~city, holdout = study)
+  expect_identical(match_path(fit)$stop, "one covariate was left")
+})
