@@ -37,6 +37,11 @@
 #' `adjust_pe = FALSE` and a holdout without the treatment. A large effect of the treatment then
 #' hides the covariates' effects, and a small study may drop a confounder.
 #'
+#' Neither response is safe on all data. Where the treatment is confounded, \eqn{b} is not its
+#' effect, and \eqn{b d} can hide a covariate that moves both treatment and outcome. So `print()`
+#' says when units were matched with the treatment's own prediction error more than 5% above that
+#' on all covariates. Put the covariates that the instrument is known to depend on in `exact`.
+#'
 #' The search stops when one arm is fully matched, when one covariate or only those in `exact` are
 #' left, or when the next step would raise PE more than `early_stop` above the lowest PE so far.
 #' Ties go by the covariates' names, so the order of rows and columns does not matter.
@@ -68,7 +73,8 @@
 #' @param formula (formula) `outcome ~ treatment | instrument`. Terms on both sides of the bar are
 #'   covariates to match on, and take the place of the default `covariates`.
 #' @param data (data frame, list or `dplyr::tbl()`) The data; see [almostexact_data].
-#' @param covariates (one-sided formula) What to match on; by default, all other columns.
+#' @param covariates (one-sided formula) What to match on; by default, all other columns. None
+#'   may be affected by the instrument or the treatment.
 #' @param algorithm (string) `"flame"` or `"dame"`.
 #' @param holdout (number or data frame) The share of the rows that is set aside at random to learn
 #'   PE, and not matched; or other rows with the same columns.

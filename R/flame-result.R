@@ -35,6 +35,7 @@ flame_details <- function(fit) result_details(fit, "almostexact_flame", "flame_i
 #' @noRd
 search_warnings <- function(matching) {
   c(
+    warn_of_idle_breaks(matching$cuts),
     if (matching$path$weak_holdout) {
       warn_user(
         "The holdout (%s) is too small, or its outcome too uniform, to show %s %s",
@@ -90,6 +91,7 @@ matching_notes <- function(matching) {
       show_count(path$n_matched[1]), if (unmatched == 0) "none" else show_count(unmatched)
     ),
     loose_matches_note(path),
+    lost_predictor_note(path),
     if (matching$unmixed_groups > 0) {
       sprintf(
         "Discarded %s in which the treatment does not vary. That can bias the estimate.",
@@ -121,6 +123,22 @@ loose_matches_note <- function(path) {
     paste(
       "Matched", show_count(loose, "unit"), "with PE more than 5% above its lowest.",
       "That can bias the estimate and make the sets too short; see balance()."
+    )
+  }
+}
+
+#' What `print()` says of matches made without covariates that predict the treatment
+#'
+#' Taking the treatment's part out of the outcome can hide such a covariate from PE.
+#' @param path (list) The core's record of the steps.
+#' @noRd
+lost_predictor_note <- function(path) {
+  errors <- path$treatment_pe
+  loose <- sum(path$n_matched[which(errors > 1.05 * errors[1] + 1e-9)])
+  if (loose > 0) {
+    paste(
+      "Matched", show_count(loose, "unit"), "without covariates that predict the treatment.",
+      "If balance() shows the arms to differ in one, put it in `exact`: it can bias the estimate."
     )
   }
 }

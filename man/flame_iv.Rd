@@ -38,7 +38,8 @@ covariates to match on, and take the place of the default \code{covariates}.}
 
 \item{data}{(data frame, list or \code{dplyr::tbl()}) The data; see \link{almostexact_data}.}
 
-\item{covariates}{(one-sided formula) What to match on; by default, all other columns.}
+\item{covariates}{(one-sided formula) What to match on; by default, all other columns. None
+may be affected by the instrument or the treatment.}
 
 \item{algorithm}{(string) \code{"flame"} or \code{"dame"}.}
 
@@ -141,6 +142,11 @@ The response is \eqn{y - b d}, where \eqn{b} is the treatment's slope in the hol
 instrument and all covariates. Awan and others (2019) use \eqn{y} itself, as do
 \code{adjust_pe = FALSE} and a holdout without the treatment. A large effect of the treatment then
 hides the covariates' effects, and a small study may drop a confounder.
+
+Neither response is safe on all data. Where the treatment is confounded, \eqn{b} is not its
+effect, and \eqn{b d} can hide a covariate that moves both treatment and outcome. So \code{print()}
+says when units were matched with the treatment's own prediction error more than 5\% above that
+on all covariates. Put the covariates that the instrument is known to depend on in \code{exact}.
 
 The search stops when one arm is fully matched, when one covariate or only those in \code{exact} are
 left, or when the next step would raise PE more than \code{early_stop} above the lowest PE so far.

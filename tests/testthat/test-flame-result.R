@@ -65,3 +65,31 @@ test_that("no match is an error that says what to change", {
     "varies within no group"
   )
 })
+
+test_that("print() says when the treatment's part hid a confounder from PE", {
+  set.seed(1)
+  study <- sim_flame(3000, p = 12)
+  unobserved <- rnorm(3000)
+  study$z <- rbinom(3000, 1, plogis(4 * study$x1 - 2))
+  study$d <- study$z + 2 * study$x1 + unobserved
+  study$y <- 2 * study$x1 + unobserved + rnorm(3000)
+  says_so <- function(fit) any(grepl("predict the treatment", flame_details(fit)$notes))
+  for (algorithm in c("flame", "dame")) {
+    fit <- flame_iv(y ~ d | z, study, algorithm = algorithm, holdout = 0.3)
+    expect_true(anyNA(matched_groups(fit)$x1))
+    expect_true(says_so(fit))
+  }
+  kept <- flame_iv(y ~ d | z, study, exact = ~x1, holdout = 0.3)
+  expect_false(says_so(kept))
+  expect_lt(abs(kept$estimate[1]), 3 * kept$std.error[2])
+  expect_false(says_so(flame_iv(y ~ d | z, transform(study, d = z / 3))))
+})
+
+test_that("the treatment's prediction error is the PE that it would have as the outcome", {
+  set.seed(2)
+  study <- transform(sim_flame(500, p = 4), copy = d)
+  path_of <- function(formula, ...) {
+    flame_details(flame_iv(formula, study, ~ x1 + x2 + x3, holdout = study, ...))$matching$path
+  }
+  expect_equal(path_of(y ~ d | z)$treatment_pe[1], path_of(copy ~ d | z, adjust_pe = FALSE)$pe[1])
+})

@@ -42,7 +42,7 @@ pub fn places(covariates: impl Iterator<Item = usize>) -> Vec<i32> {
     covariates.map(|place| place as i32 + 1).collect()
 }
 
-/// `dropped`, `n_matched`, `pe` and `bf` have an element for each step.
+/// `dropped`, `n_matched`, `pe`, `treatment_pe` and `bf` have an element for each step.
 pub fn path_record(path: &Path) -> Record {
     let start = &path.steps[0].kept;
     let dropped = |kept: &CovariateSet| places(start.difference(kept));
@@ -56,6 +56,10 @@ pub fn path_record(path: &Path) -> Record {
         )
         .with("n_matched", steps().map(units).collect_robj())
         .with("pe", steps().map(|step| step.error).collect_robj())
+        .with(
+            "treatment_pe",
+            steps().map(|step| step.treatment_error).collect_robj(),
+        )
         .with(
             "bf",
             steps().map(|step| step.balancing_factor).collect_robj(),

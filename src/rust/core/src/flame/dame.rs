@@ -45,7 +45,7 @@ pub(super) fn run(
             if search.steps.len() >= max_sets {
                 return Ok(Stop::SetLimit);
             }
-            search.step(kept, error, may_match)?;
+            search.step(kept, error, may_match, ranking)?;
         }
     }
 }

@@ -6,6 +6,8 @@
 
 use std::ops::Range;
 
+use ndarray::{Array2, aview1, aview2, s};
+
 use super::Keys;
 use crate::design::{Covariance, Pair};
 use crate::{Control, Error, Result, memory};
@@ -56,22 +58,14 @@ pub struct Gram {
     pub(super) totals: Totals,
     /// Each covariate's columns.
     pub(super) columns: Vec<Range<usize>>,
-    pub(super) width: usize,
-    /// The lower triangle, row by row.
-    pub(super) products: Vec<f64>,
+    /// The columns' products with each other. Only the lower triangle is kept up.
+    pub(super) products: Array2<f64>,
     /// The covariate that is kept apart.
     pub(super) apart: Option<usize>,
-    /// For each of its levels, the products with all columns.
-    pub(super) apart_products: Vec<f64>,
+    /// A row for each of its levels, of the products with all columns.
+    pub(super) apart_products: Array2<f64>,
     /// By covariate and level: the column, or for the covariate kept apart, the row.
     places: Vec<Vec<usize>>,
-}
-
-/// The place of an element in a lower triangle that is stored row by row.
-#[inline]
-pub(super) fn triangle_place(row: usize, column: usize) -> usize {
-    let (row, column) = (row.max(column), row.min(column));
-    row * (row + 1) / 2 + column
 }
 
 impl Gram {
@@ -135,7 +129,7 @@ impl Gram {
                 [true, _] => gram.add_apart(first, second, pair.units),
                 [_, true] => gram.add_apart(second, first, pair.units),
                 _ if first == NO_COLUMN || second == NO_COLUMN => {}
-                _ => gram.products[triangle_place(first, second)] += pair.units,
+                _ => gram.products[[first.max(second), first.min(second)]] += pair.units,
             }
         }
         Ok(gram)
@@ -165,18 +159,17 @@ impl Gram {
             .collect();
         check_dummies(width - (INTERCEPT + 1))?;
         let apart_levels = apart.map_or(0, |covariate| seen[covariate].len());
-        let what = "the holdout's regressions";
         let mut gram = Self {
             totals,
             columns,
-            width,
-            products: memory::filled(0.0, triangle_place(width, 0), what)?,
+            products: zeroes(width, width)?,
             apart,
-            apart_products: memory::filled(0.0, apart_levels * width, what)?,
+            apart_products: zeroes(apart_levels, width)?,
             places: Vec::new(),
         };
         let (Pair { y, d }, Covariance { yy, yd, dd }) = (totals.sum, totals.squares);
-        gram.products[..6].copy_from_slice(&[yy, yd, dd, y, d, totals.units]);
+        let corner = [[yy, yd, y], [yd, dd, d], [y, d, totals.units]];
+        (gram.products.slice_mut(s![..=INTERCEPT, ..=INTERCEPT])).assign(&aview2(&corner));
         for (levels, seen) in levels.iter().zip(&seen) {
             gram.add_covariate(levels, seen);
         }
@@ -190,15 +183,17 @@ impl Gram {
         if self.apart == Some(covariate) {
             for (row, &level) in seen.iter().enumerate() {
                 places[level] = row;
-                self.apart_products[row * self.width..][..3].copy_from_slice(&leading(level));
+                let mut products = self.apart_products.slice_mut(s![row, ..=INTERCEPT]);
+                products.assign(&aview1(&leading(level)));
             }
         } else {
             let commonest = seen.iter().max_by_key(|&&level| levels[level].units as u64);
             let others = seen.iter().filter(|&level| Some(level) != commonest);
             for (&level, column) in others.zip(self.columns[covariate].clone()) {
                 places[level] = column;
-                self.products[triangle_place(column, 0)..][..3].copy_from_slice(&leading(level));
-                self.products[triangle_place(column, column)] = levels[level].units;
+                let mut products = self.products.slice_mut(s![column, ..=INTERCEPT]);
+                products.assign(&aview1(&leading(level)));
+                self.products[[column, column]] = levels[level].units;
             }
         }
         self.places.push(places);
@@ -214,7 +209,7 @@ impl Gram {
         }
         let apart_row = self.apart.map(place);
         for (earlier, &column) in columns[..count].iter().enumerate() {
-            let row = &mut self.products[triangle_place(column, 0)..];
+            let mut row = self.products.row_mut(column);
             (columns[..earlier].iter()).for_each(|&other| row[other] += units);
             if let Some(row) = apart_row {
                 self.add_apart(row, column, units);
@@ -224,9 +219,16 @@ impl Gram {
 
     fn add_apart(&mut self, row: usize, column: usize, units: f64) {
         if column != NO_COLUMN {
-            self.apart_products[row * self.width + column] += units;
+            self.apart_products[[row, column]] += units;
         }
     }
+}
+
+/// `Array2::zeros` would abort where memory is short.
+fn zeroes(rows: usize, columns: usize) -> Result<Array2<f64>> {
+    let elements = memory::filled(0.0, rows * columns, "the holdout's regressions")?;
+    Array2::from_shape_vec((rows, columns), elements)
+        .map_err(|_| Error::internal("A matrix does not fit its shape."))
 }
 
 fn check_dummies(count: usize) -> Result<()> {

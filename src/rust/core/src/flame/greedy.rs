@@ -35,7 +35,7 @@ pub(super) fn run(
             return Ok(stop);
         }
         kept = choice.kept;
-        search.step(kept.clone(), choice.error, choice.may_match)?;
+        search.step(kept.clone(), choice.error, choice.may_match, ranking)?;
     }
 }
 

@@ -5,7 +5,8 @@
 //!
 //! The response is y − b·d, where b is the treatment's slope given all covariates. It is y − τ·d
 //! that the groups must balance. In y itself a large effect drowns the covariates, and the search
-//! drops confounders.
+//! drops confounders. Where the treatment is confounded, b is not τ, and b·d may hide a covariate
+//! that matters. Such a covariate predicts the treatment, so that error is reported too.
 
 use rayon::prelude::*;
 
@@ -70,8 +71,17 @@ impl Ridge {
     /// PE on `set`, for a response scaled to unit variance.
     pub(super) fn error(&self, set: &CovariateSet, control: &Control) -> Result<f64> {
         (self.arms.iter()).try_fold(0.0, |sum, arm| {
-            Ok(sum + arm.error(set, control)? / self.variance)
+            Ok(sum + arm.error(OUTCOME, set, control)? / self.variance)
         })
+    }
+
+    /// The same for the treatment; 0 if that is constant.
+    pub(super) fn treatment_error(&self, set: &CovariateSet, control: &Control) -> Result<f64> {
+        if self.scatter.dd <= 0.0 {
+            return Ok(0.0);
+        }
+        let errors = (self.arms.iter()).map(|arm| arm.error(TREATMENT, set, control));
+        Ok(errors.sum::<Result<f64>>()? * (self.units - 1.0) / self.scatter.dd)
     }
 
     pub(super) fn errors(&self, sets: &[CovariateSet], control: &Control) -> Result<Vec<f64>> {
@@ -134,12 +144,12 @@ impl Arm {
         (self.with_apart.as_ref()).map_or(&self.plain, |(_, swept)| swept)
     }
 
-    fn error(&self, set: &CovariateSet, control: &Control) -> Result<f64> {
-        let fit = match &self.with_apart {
-            Some((apart, swept)) if set.contains(*apart) => swept.on(set, control)?,
-            _ => self.plain.on(set, control)?,
+    fn error(&self, response: usize, set: &CovariateSet, control: &Control) -> Result<f64> {
+        let swept = match &self.with_apart {
+            Some((apart, swept)) if set.contains(*apart) => swept,
+            _ => &self.plain,
         };
-        let residual_squares = fit.residual_products(OUTCOME, OUTCOME).unpenalized();
-        Ok(self.units * residual_squares / (self.units - fit.df).max(1e-9).powi(2))
+        let (residual_squares, df) = swept.on(response, set, control)?;
+        Ok(self.units * residual_squares / (self.units - df).max(1e-9).powi(2))
     }
 }

@@ -42,6 +42,8 @@ pub struct Step {
     pub balancing_factor: f64,
     /// PE, where it is learned.
     pub error: Option<f64>,
+    /// The treatment's own PE, where PE is learned: at step 0, and at steps that matched.
+    pub treatment_error: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -93,7 +95,7 @@ pub fn search(
         Algorithm::Flame => all.count_ones(..),
         Algorithm::Dame { max_sets } => max_sets,
     });
-    state.step(all.clone(), error, true)?;
+    state.step(all.clone(), error, true, &ranking)?;
     let stop = match options.algorithm {
         Algorithm::Flame => greedy::run(&mut state, all, &mut ranking)?,
         Algorithm::Dame { max_sets } => dame::run(&mut state, &all, &ranking, max_sets)?,
@@ -139,12 +141,24 @@ impl Search<'_> {
     }
 
     /// Matches on `kept` and records the step. The pool is spared unless it `may_match`.
-    pub fn step(&mut self, kept: CovariateSet, error: Option<f64>, may_match: bool) -> Result<()> {
+    pub fn step(
+        &mut self,
+        kept: CovariateSet,
+        error: Option<f64>,
+        may_match: bool,
+        ranking: &Ranking,
+    ) -> Result<()> {
         let unmatched = self.pool.unmatched();
         let matched = if may_match {
             self.pool.take_matches(&kept, self.steps.len())?
         } else {
             [0, 0]
+        };
+        let treatment_error = match ranking {
+            Ranking::Learned(ridge) if self.steps.is_empty() || matched != [0, 0] => {
+                Some(ridge.treatment_error(&kept, self.control)?)
+            }
+            _ => None,
         };
         self.lowest_error = self.lowest_error.min(error.unwrap_or(f64::INFINITY));
         self.steps.push(Step {
@@ -152,6 +166,7 @@ impl Search<'_> {
             matched,
             balancing_factor: balancing_factor(matched, unmatched),
             error,
+            treatment_error,
         });
         self.control.advance(1)
     }

@@ -9,7 +9,9 @@
 
 use std::ops::Range;
 
-use super::gram::{INTERCEPT, OUTCOME, TREATMENT, triangle_place};
+use ndarray::Array2;
+
+use super::gram::{INTERCEPT, OUTCOME, TREATMENT};
 use super::{CovariateSet, Gram};
 use crate::{Control, Result, memory};
 
@@ -53,8 +55,15 @@ impl Dual {
     }
 }
 
+/// The place of an element in a lower triangle that is stored row by row.
+#[inline]
+fn triangle_place(row: usize, column: usize) -> usize {
+    let (row, column) = (row.max(column), row.min(column));
+    row * (row + 1) / 2 + column
+}
+
 pub(super) struct Swept {
-    /// A lower triangle, row by row.
+    /// A lower triangle, row by row, so that dropping the last column is cutting off the end.
     matrix: Vec<Dual>,
     width: usize,
     /// Each covariate's columns; none once it is dropped.
@@ -69,7 +78,7 @@ impl Swept {
         if with_apart {
             swept.absorb(&gram.apart_products, control)?;
         }
-        for column in INTERCEPT..gram.width {
+        for column in INTERCEPT..swept.width {
             control.check()?;
             swept.sweep_in(column);
         }
@@ -94,15 +103,20 @@ impl Swept {
         }
     }
 
-    /// The outcome's regression on a subset of the covariates.
-    pub fn on(&self, set: &CovariateSet, control: &Control) -> Result<Self> {
-        self.reduced(vec![OUTCOME], set, control)
+    /// The RSS and df of a response's regression on a subset of the covariates.
+    pub fn on(&self, response: usize, set: &CovariateSet, control: &Control) -> Result<(f64, f64)> {
+        let fit = self.reduced(vec![response], set, control)?;
+        Ok((fit.matrix[0].unpenalized(), fit.df))
     }
 
     /// Penalizing all of L dummies is the same as leaving one out and penalizing by I − 11ᵀ/L.
     fn penalized(gram: &Gram) -> Result<Self> {
-        let mut matrix = memory::with_capacity(gram.products.len(), "the holdout's regressions")?;
-        matrix.extend(gram.products.iter().copied().map(Dual::constant));
+        let width = gram.products.ncols();
+        let size = triangle_place(width, 0);
+        let mut matrix = memory::with_capacity(size, "the holdout's regressions")?;
+        for (row, products) in gram.products.outer_iter().enumerate() {
+            matrix.extend(products.iter().take(row + 1).copied().map(Dual::constant));
+        }
         for columns in &gram.columns {
             let share = 1.0 / (columns.len() + 1) as f64;
             for row in columns.clone() {
@@ -114,16 +128,16 @@ impl Swept {
         }
         Ok(Self {
             matrix,
-            width: gram.width,
+            width,
             columns: gram.columns.clone(),
             df: 0.0,
         })
     }
 
     /// Brings in dummies that are orthogonal to each other, from their products with the columns.
-    fn absorb(&mut self, products: &[f64], control: &Control) -> Result<()> {
+    fn absorb(&mut self, products: &Array2<f64>, control: &Control) -> Result<()> {
         let mut column = Vec::with_capacity(self.width);
-        for level in products.chunks_exact(self.width) {
+        for level in products.rows() {
             control.check()?;
             column.clear();
             column.extend(level.iter().copied().map(Dual::constant));
