@@ -49,16 +49,19 @@
 #'   \eqn{\tau} at which it has its first sign and the first at which it has the other. It is `NA`
 #'   unless \eqn{T} has opposite signs at the two ends of the line.
 #'
-#' Under full compliance these are the results of [stats::wilcox.test()] with `conf.int = TRUE`:
-#' `"exact"` gives those of `exact = TRUE`, and `"almost_exact"` those of
-#' `exact = FALSE, correct = FALSE`. That function differs only in keeping a value whose exact
-#' p-value equals \eqn{\alpha}, and in lowering a level that the sample is too small to reach.
+#' Under full compliance, with no strata, clusters or covariates, these are the results of
+#' [stats::wilcox.test()] with `conf.int = TRUE`. `"almost_exact"` gives those of
+#' `exact = FALSE, correct = FALSE`. `"exact"` gives those of `exact = TRUE` for up to 120 untied
+#' units, and beyond that comes within simulation error of them. That function differs in keeping a
+#' value whose exact p-value equals \eqn{\alpha}, and in lowering a level that the sample is too
+#' small to reach.
 #'
 #' \eqn{T} is a step function of \eqn{\tau}. Unless every encouraged unit has at least the treatment
-#' of every control, it is not monotone, and narrow gaps near the set's ends are usual. Pieces are
-#' reported with their end points, though ties may reject an end point itself. If that point is
+#' of every control, it need not be monotone, and narrow gaps near the set's ends are usual. Pieces
+#' are reported with their end points, though ties may reject an end point itself. If that point is
 #' `null`, its piece stops just short of it. Outcomes with few values give few steps: for a binary
-#' outcome and treatment the ranks change only at -1, 0 and 1, so use another statistic.
+#' outcome and treatment, without strata or covariates, the ranks change only at -1, 0 and 1, so use
+#' another statistic.
 #'
 #' @references
 #' Aronow, P. M., Chang, H. and Lopatto, P. (2024). Randomization-based confidence sets for the
