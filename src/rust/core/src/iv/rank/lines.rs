@@ -17,6 +17,8 @@ pub struct Lines {
     /// How many units share each line.
     pub(super) units: Vec<f64>,
     pub(super) of_row: Vec<u32>,
+    /// The number of each line's treatment, from the lowest, if a byte can hold them all.
+    pub(super) doses: Option<Vec<u8>>,
 }
 
 /// Line numbers, from the lowest response to the highest.
@@ -69,7 +71,10 @@ impl Lines {
             lines.push(line);
             units.push(equal.len() as f64);
         }
+        let doses = lines.chunk_by(|a, b| a.value.d == b.value.d).enumerate();
+        let doses = doses.flat_map(|(dose, parallel)| parallel.iter().map(move |_| dose));
         Ok(Self {
+            doses: doses.map(|dose| u8::try_from(dose).ok()).collect(),
             ordinary_effect: Line::ordinary_effect(lines.iter().copied()),
             lines,
             units,

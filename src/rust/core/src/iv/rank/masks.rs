@@ -13,10 +13,12 @@ use crate::{Control, Result, memory};
 const KEPT_BYTES: usize = 256 << 20;
 /// An urn with at most this many assignments draws one from a list.
 const LISTED: usize = 4096;
-/// Words of a mask that are summed together; their tables fit the first-level cache.
-const TILE: usize = 8;
+/// Words of a mask that are read together. Shorter reads spend their time waiting for memory.
+const TILE: usize = 64;
+/// From this many draws, tables of eight blocks repay their cost over tables of four.
+const DRAWS_FOR_BYTES: usize = 200;
 /// About the number of blocks, over all its draws, in one share of the work.
-const BATCH_BLOCKS: usize = 1 << 25;
+const BATCH_BLOCKS: usize = 1 << 26;
 
 enum Source {
     List(usize),
@@ -95,18 +97,10 @@ impl Masks {
             .zip(draws.par_chunks(self.batch()));
         batches.try_for_each(|(sums, draws)| {
             let masks: Vec<_> = draws.iter().map(|&draw| self.get(draw as usize)).collect();
-            // The sums of the 16 subsets of each four blocks.
-            let mut tables = [[[0.0; 16]; 16]; TILE];
-            for (tile, values) in values.chunks(64 * TILE).enumerate() {
-                for (table, values) in tables.as_flattened_mut().iter_mut().zip(values.chunks(4)) {
-                    for (bit, value) in values.iter().enumerate() {
-                        (0..1 << bit).for_each(|rest| table[1 << bit | rest] = table[rest] + value);
-                    }
-                }
-                let words = tile * TILE..tile * TILE + values.len().div_ceil(64);
-                for (sum, mask) in sums.iter_mut().zip(&masks) {
-                    *sum += look_up(&mask[words.clone()], &tables);
-                }
+            if draws.len() < DRAWS_FOR_BYTES {
+                add_picked::<16, 16>(sums, &masks, values);
+            } else {
+                add_picked::<8, 256>(sums, &masks, values);
             }
             control.check()
         })?;
@@ -114,7 +108,7 @@ impl Masks {
     }
 
     fn batch(&self) -> usize {
-        (BATCH_BLOCKS / (64 * self.words)).clamp(16, 256)
+        (BATCH_BLOCKS / (64 * self.words)).clamp(16, 1000)
     }
 
     fn write(&self, draw: usize, mask: &mut [u64], spare: &mut Vec<u64>) {
@@ -171,15 +165,36 @@ fn small_mask(urn: Urn, number: usize) -> u64 {
     mask
 }
 
-#[inline]
-fn look_up(words: &[u64], tables: &[[[f64; 16]; 16]]) -> f64 {
-    let mut lanes = [0.0; 4];
-    for (word, tables) in words.iter().zip(tables) {
-        for (nibble, table) in tables.iter().enumerate() {
-            lanes[nibble % 4] += table[(word >> (4 * nibble) & 15) as usize];
+/// Adds to each sum the values that its mask picks. Each of a word's `PARTS` is looked up in a table
+/// that holds the sums of all its `SUBSETS`.
+fn add_picked<const PARTS: usize, const SUBSETS: usize>(
+    sums: &mut [f64],
+    masks: &[Cow<[u64]>],
+    values: &[f64],
+) {
+    let bits = 64 / PARTS;
+    let mut tables = [[0.0; SUBSETS]; PARTS];
+    // One word of every draw, then the next word of every draw, and so on.
+    let mut tile = vec![0; TILE.min(masks[0].len()) * masks.len()];
+    for (word, values) in values.chunks(64).enumerate() {
+        if word % TILE == 0 {
+            for (draw, mask) in masks.iter().enumerate() {
+                for (offset, &bits) in mask[word..].iter().take(TILE).enumerate() {
+                    tile[offset * masks.len() + draw] = bits;
+                }
+            }
+        }
+        for (table, values) in tables.iter_mut().zip(values.chunks(bits)) {
+            for (bit, value) in values.iter().enumerate() {
+                let (without, with) = table.split_at_mut(1 << bit);
+                (with.iter_mut().zip(without)).for_each(|(with, rest)| *with = *rest + value);
+            }
+        }
+        for (sum, mask) in sums.iter_mut().zip(&tile[word % TILE * masks.len()..]) {
+            let entry = |part: usize| tables[part][(mask >> (bits * part)) as usize % SUBSETS];
+            *sum += (1..PARTS).fold(entry(0), |sum, part| sum + entry(part));
         }
     }
-    lanes.iter().sum()
 }
 
 #[cfg(test)]
@@ -190,16 +205,16 @@ mod tests {
     #[test]
     fn kept_and_remade_masks_agree_and_follow_the_design() {
         let mut urns = Vec::new();
-        for (size, picks) in [(2, 1), (61, 1), (5, 3), (700, 200), (64, 32), (3, 1)] {
+        for (size, picks) in [(2, 1), (61, 1), (5, 3), (4700, 1200), (64, 32), (3, 1)] {
             let start = urns.last().map_or(0, |urn: &Urn| urn.blocks().end);
             urns.push(Urn::new(start, size, picks));
         }
-        let (draws, control) = (Draws::Random(50, Seed(1)), Control::default());
+        let (draws, control) = (Draws::Random(1050, Seed(1)), Control::default());
         let [kept, remade] =
             [KEPT_BYTES, 0].map(|bytes| Masks::keeping(bytes, &urns, draws, &control).unwrap());
-        let values: Vec<f64> = (0..835).map(|block| f64::from(block * block)).collect();
+        let values: Vec<f64> = (0..4835).map(|block| f64::from(block * block)).collect();
         let sums = remade
-            .sums(&(0..50).collect::<Vec<_>>(), &values, &control)
+            .sums(&(0..1050).collect::<Vec<_>>(), &values, &control)
             .unwrap();
         for (draw, &sum) in sums.iter().enumerate() {
             let mask = kept.get(draw);
@@ -207,7 +222,7 @@ mod tests {
             assert!((urns.iter()).all(|urn| urn.blocks().filter(picked).count() == urn.picks()));
             assert_eq!(
                 sum,
-                (0..835)
+                (0..4835)
                     .filter(picked)
                     .map(|block| values[block])
                     .sum::<f64>()

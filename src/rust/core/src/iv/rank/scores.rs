@@ -150,6 +150,12 @@ impl Ranked {
         self.encouraged.len()
     }
 
+    /// The arm that a line's units lean to.
+    #[inline]
+    pub fn arm_of(&self, line: usize) -> usize {
+        usize::from(self.weights[line] > 0.0)
+    }
+
     /// Whether this is a plain two-sample test in which no two units share a line.
     pub fn is_two_untied_samples(&self) -> bool {
         let units = self.lines.of_row.len();

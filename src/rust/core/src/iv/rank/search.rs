@@ -4,18 +4,19 @@
 //! bounds settle the label is done. Any other is split at a crossing, until it holds so few that
 //! they can be swept one by one.
 
+use super::lines::Order;
 use super::scores::Ranked;
 use super::stretch::{self, Stretch, Sweep};
 use crate::iv::rounding::Point;
 use crate::{Control, Error, Result};
 
 /// Sweeping this many crossings, in units per line, costs about as much as splitting again.
-const SWEPT_PER_LINE: f64 = 1.0;
+const SWEPT_PER_LINE: f64 = 0.5;
 /// The steps of progress that the whole line is worth.
 pub const PROGRESS: usize = 1 << 20;
 
 /// What the search needs of a test.
-pub trait Rule: Sized + Sync {
+pub trait Rule: Clone + Send {
     type Label: Copy + PartialEq + Send;
     /// False for a rule that is cheaper to ask about one state at a time.
     const SWEEPS: bool = true;
@@ -58,11 +59,34 @@ pub fn label_line<R: Rule>(
     rule: &R,
     control: &Control,
 ) -> Result<Vec<Run<R::Label>>> {
-    let ends = [f64::NEG_INFINITY, f64::INFINITY].map(Point::exactly);
-    let [first, last] = ends.map(|end| ranked.lines.ranking(end).after);
+    let [from, to] = [f64::NEG_INFINITY, f64::INFINITY].map(Point::exactly);
+    let [first, last] = [from, to].map(|end| ranked.lines.ranking(end).after);
     control.start(PROGRESS);
     let search = Search { ranked, control };
-    search.label(rule, (ends[0], ends[1]), (&first, &last), PROGRESS)
+    search.finish(search.examine(Part {
+        rule: rule.clone(),
+        from,
+        to,
+        first,
+        last,
+        progress: PROGRESS,
+    })?)
+}
+
+/// An open interval, with the orders just inside its ends.
+struct Part<R> {
+    rule: R,
+    from: Point,
+    to: Point,
+    first: Order,
+    last: Order,
+    progress: usize,
+}
+
+enum Finding<R: Rule> {
+    Labelled(Vec<Run<R::Label>>),
+    /// Two halves, and the label of the point between them.
+    Split([Part<R>; 2], R::Label),
 }
 
 struct Search<'a> {
@@ -71,59 +95,65 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    /// Labels the open interval between two points, from the orders just inside them.
-    fn label<R: Rule>(
-        &self,
-        rule: &R,
-        (from, to): (Point, Point),
-        orders: (&[u32], &[u32]),
-        progress: usize,
-    ) -> Result<Vec<Run<R::Label>>> {
+    /// Both halves are examined before either is followed, so that one which is settled frees its
+    /// orders at once.
+    fn finish<R: Rule>(&self, finding: Finding<R>) -> Result<Vec<Run<R::Label>>> {
+        match finding {
+            Finding::Labelled(runs) => Ok(runs),
+            Finding::Split([left, right], label) => {
+                let middle = left.to;
+                let (left, right) = rayon::join(|| self.examine(left), || self.examine(right));
+                let (left, right) = rayon::join(|| self.finish(left?), || self.finish(right?));
+                Ok(joined_at(left?, middle, label, right?))
+            }
+        }
+    }
+
+    fn examine<R: Rule>(&self, part: Part<R>) -> Result<Finding<R>> {
+        let Part {
+            rule,
+            from,
+            to,
+            first,
+            last,
+            progress,
+        } = part;
         let (ranked, lines) = (self.ranked, &self.ranked.lines);
-        let whole = |label| {
-            self.control.advance(progress)?;
-            Ok(vec![Run { label, from, to }])
+        let labelled = |runs| {
+            self.control
+                .advance(progress)
+                .map(|()| Finding::Labelled(runs))
         };
+        let whole = |label| labelled(vec![Run { label, from, to }]);
         self.control.check()?;
-        let stretch = Stretch::between(ranked, orders.0, orders.1);
+        let stretch = Stretch::between(ranked, &first, &last);
         let rule = match rule.judge(&stretch)? {
             Verdict::Settled(label) => return whole(label),
             Verdict::Open(rule) => rule,
         };
         if R::SWEEPS && stretch.crossings <= SWEPT_PER_LINE * lines.len() as f64 {
-            let sweep = Sweep::new(lines, orders, from.at, to.at);
+            let sweep = Sweep::new(lines, (&first, &last), from.at, to.at);
             let path = sweep.path(&lines.units, &ranked.weights, stretch.scores.statistic);
-            self.control.advance(progress)?;
-            return Ok(sweep.runs(from, to, rule.sweep(stretch, &sweep, &path)?));
+            return labelled(sweep.runs(from, to, rule.sweep(stretch, &sweep, &path)?));
         }
-        let Some(middle) = stretch::middle_crossing(lines, orders, from.at, to.at) else {
+        let Some(middle) = stretch::middle_crossing(lines, (&first, &last), from.at, to.at) else {
             // What crosses here does so within rounding error of the ends.
             return whole(label_of(&rule, &Stretch::still(ranked, stretch.ranks))?);
         };
         let ranking = lines.ranking(middle);
         let at_middle = Stretch::still(ranked, lines.ranks(&ranking.after, &ranking.ties));
         let rule = rule.split(&stretch, &at_middle)?;
-        let label = label_of(&rule, &at_middle)?;
-        drop((stretch, at_middle));
-        let (left, right) = rayon::join(
-            || {
-                self.label(
-                    &rule,
-                    (from, middle),
-                    (orders.0, &ranking.before()),
-                    progress / 2,
-                )
-            },
-            || {
-                self.label(
-                    &rule,
-                    (middle, to),
-                    (&ranking.after, orders.1),
-                    progress / 2,
-                )
-            },
-        );
-        Ok(joined_at(left?, middle, label, right?))
+        let half = |from, to, first, last| Part {
+            rule: rule.clone(),
+            from,
+            to,
+            first,
+            last,
+            progress: progress / 2,
+        };
+        let left = half(from, middle, first, ranking.before());
+        let right = half(middle, to, ranking.after, last);
+        Ok(Finding::Split([left, right], label_of(&rule, &at_middle)?))
     }
 }
 

@@ -41,33 +41,23 @@ impl Stretch {
         if first == last {
             return stretch;
         }
-        let (place, last_ranks) = (places(last), lines.ranks(last, &[]));
-        stretch.moves = vec![[0; 2]; first.len()];
+        let (mut moves, last_ranks) = (passed_by(ranked, first, last), lines.ranks(last, &[]));
         // A crossing moves the statistic by the difference of two units' weights: 1 between arms,
         // give or take how far each weight is from its arm's usual one.
-        let mut seen = [0, 1].map(|_| PrefixSums::new(first.len()));
-        let (mut below, mut net, mut travel) = ([0; 2], 0.0, 0.0);
-        for line in first.iter().map(|&line| line as usize) {
-            let (units, weight, place) = (
-                lines.units[line],
-                ranked.weights[line],
-                place[line] as usize,
-            );
-            let arm = usize::from(weight > 0.0);
-            let passed_by = [0, 1].map(|arm| below[arm] - seen[arm].before(place));
-            seen[arm].add(place, units as u32);
-            below[arm] += units as u32;
-            let (falls, change) = (
-                passed_by[0] + passed_by[1],
-                last_ranks[line] - stretch.ranks[line],
-            );
+        let (mut net, mut travel) = (0.0, 0.0);
+        for (line, counts) in moves.iter_mut().enumerate() {
+            let (units, weight) = (lines.units[line], ranked.weights[line]);
+            let (arm, change) = (ranked.arm_of(line), last_ranks[line] - stretch.ranks[line]);
+            // Rounding can put a pair out of order at the start; the line still falls that far.
+            let falls = (counts[0] + counts[1]).max(-change as u32);
             let crossed = change + 2.0 * f64::from(falls);
-            stretch.moves[line] = [falls, (change + f64::from(falls)) as u32];
             stretch.crossings += crossed;
             net += weight * change;
-            travel += units * f64::from(passed_by[1 - arm]);
-            travel += (weight - units * ranked.usual_weights[arm]).abs() * crossed;
+            travel += units * f64::from(counts[1 - arm])
+                + (weight - units * ranked.usual_weights[arm]).abs() * crossed;
+            *counts = [falls, falls.saturating_add_signed(change as i32)];
         }
+        stretch.moves = moves;
         let middle = stretch.scores.statistic + 0.5 * net;
         let half = 0.5 * travel * (1.0 + 1e-9) + ranked.tolerance;
         (stretch.lowest, stretch.highest) = (middle - half, middle + half);
@@ -97,6 +87,46 @@ impl Stretch {
     }
 }
 
+/// For each line, the units of each arm that pass it from below.
+fn passed_by(ranked: &Ranked, first: &[u32], last: &[u32]) -> Vec<[u32; 2]> {
+    let mut passed = vec![[0; 2]; first.len()];
+    let Some(doses) = &ranked.lines.doses else {
+        let place = places(last);
+        let from_top = |line: usize| last.len() - 1 - place[line] as usize;
+        count_below(ranked, first, from_top, last.len(), |line, below| {
+            passed[line] = below
+        });
+        return passed;
+    };
+    // Only a lower dose can pass a line, and counting by dose needs a far smaller tree.
+    let dose = |line: usize| usize::from(doses[line]);
+    let count = dose(doses.len() - 1) + 1;
+    count_below(ranked, first, dose, count, |line, below| {
+        passed[line] = below
+    });
+    count_below(ranked, last, dose, count, |line, still| {
+        let [a, b] = passed[line];
+        passed[line] = [a.saturating_sub(still[0]), b.saturating_sub(still[1])];
+    });
+    passed
+}
+
+/// Gives `found` each line, with the units of each arm that are lower in both `order` and `key`.
+fn count_below(
+    ranked: &Ranked,
+    order: &[u32],
+    key: impl Fn(usize) -> usize,
+    keys: usize,
+    mut found: impl FnMut(usize, [u32; 2]),
+) {
+    let mut seen = [PrefixSums::new(keys), PrefixSums::new(keys)];
+    for line in order.iter().map(|&line| line as usize) {
+        let key = key(line);
+        found(line, [seen[0].before(key), seen[1].before(key)]);
+        seen[ranked.arm_of(line)].add(key, ranked.lines.units[line] as u32);
+    }
+}
+
 fn places(order: &[u32]) -> Vec<u32> {
     let mut place = vec![0; order.len()];
     (order.iter().zip(0..)).for_each(|(&line, number)| place[line as usize] = number);
@@ -123,7 +153,7 @@ impl PrefixSums {
         branches.sum()
     }
 
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, mut place: usize, amount: u32) {
         const LATER: [[u32; 16]; 2] = [[0; 16], [u32::MAX; 16]];
         for level in &mut self.0 {

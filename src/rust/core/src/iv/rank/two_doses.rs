@@ -56,7 +56,8 @@ impl Crossed {
     /// A line of the lower dose passes some of the higher. Each side is given by its arms' units.
     #[inline]
     fn add(&mut self, low: [u32; 2], high: [u32; 2], lines: usize) {
-        let [low, high] = [low, high].map(|arms| arms.map(f64::from));
+        let real = |arms: [u32; 2]| [f64::from(arms[0]), f64::from(arms[1])];
+        let (low, high) = (real(low), real(high));
         self.lines += lines;
         self.units += (low[0] + low[1]) * (high[0] + high[1]);
         self.rises += low[1] * high[0];
