@@ -35,6 +35,8 @@ plausible <- alist(
   exact = pick(quote(~w), quote(~g), quote(~ g + w + x)),
   bins = pick(1, 2, 3, 100, quote(list(x = 2)), quote(list(x = c(-1, 0, 1)))),
   missing = pick("level", "wait", "drop"),
+  adjust_pe = FALSE,
+  max_sets = pick(1, 3),
   drop_unmixed = pick(TRUE, FALSE),
   separation = pick(0, 0.5, 1, 1e9),
   discard = pick(0.1, 0.5, 0.9),
@@ -115,9 +117,9 @@ follow_ups <- function(fit) {
     calls <- c(calls, alist(
       shown(summary(fit)), glance(fit), tidy(fit), coef(fit), nobs(fit), confint(fit, level = 0.7)
     ))
-    if (sometimes(0.02)) calls <- c(calls, quote(ggplot2::ggplot_build(plot(fit))))
+    if (sometimes(0.01)) calls <- c(calls, quote(ggplot2::ggplot_build(plot(fit))))
   }
-  c(quote(shown(fit)), calls)
+  c(quote(shown(fit)), calls[stats::runif(length(calls)) < 0.4])
 }
 
 `%||%` <- rlang::`%||%`

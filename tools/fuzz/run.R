@@ -27,8 +27,10 @@ run_batch <- function(seeds) {
   data.frame(seed = seeds, entry = "unknown", outcome = "fault", fault = fault, seconds = NA)
 }
 
+# Loaded once here, and not again in every child.
+for (package in c("almostexact", "ggplot2")) eapply(asNamespace(package), force)
 seeds <- first + seq_len(count) - 1L
-batches <- split(seeds, (seeds - first) %/% 250)
+batches <- split(seeds, (seeds - first) %/% 1000)
 results <- do.call(rbind, parallel::mclapply(batches, run_batch, mc.cores = 2))
 print(table(results$entry, results$outcome))
 slowest <- results[which.max(results$seconds), ]
