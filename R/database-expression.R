@@ -15,6 +15,7 @@ beyond_finite <- 1e300
 translate_expressions <- function(session, source, expressions, envs, subset = NULL) {
   scope <- list(session = session, columns = source$columns, table = source)
   in_database(session, problem = cannot_compute(names(expressions)), {
+    check_comparisons(scope, c(expressions, if (!is.null(subset)) rlang::quo_get_expr(subset)))
     values <- Map(function(expression, env) for_database(expression, scope, env), expressions, envs)
     names(values) <- paste0("v", seq_along(values))
     values$chosen <- subset_condition(subset, scope)
@@ -22,6 +23,18 @@ translate_expressions <- function(session, source, expressions, envs, subset = N
       if (inherits(value, "sql")) value else dbplyr::translate_sql(!!value, con = session$con)
     })
   })
+}
+
+#' Refuse to compare numbers held as text, as the front end does; the first rows show it
+#' @param scope (list) As in `translate_expressions()`.
+#' @param expressions (list of language) The expressions.
+#' @noRd
+check_comparisons <- function(scope, expressions) {
+  for (name in intersect(unlist(lapply(expressions, ordered_names)), scope$columns)) {
+    values <- sql_columns(scope$table, NULL, list(value = for_database(as.name(name), scope)))
+    first <- suppressWarnings(fetch_rows(scope$session, sql_where(values, is_known("value")), 1000))
+    check_not_number_text(first$value, name)
+  }
 }
 
 #' What to say when the database refuses a formula
@@ -81,7 +94,7 @@ for_database <- function(expression, scope, env, several = FALSE) {
     factor = ,
     as.factor = call("(", first),
     as.double = ,
-    as.numeric = sql_double(con, first),
+    as.numeric = parsed_number(con, first),
     "/" = call("/", sql_double(con, first), arguments[[2]]),
     "%in%" = call("(", call("COALESCE", call("%in%", first, arguments[[2]]), FALSE)),
     log = ,
@@ -107,6 +120,18 @@ constant_for_database <- function(expression, scope, env, several) {
   # dbplyr writes 15 digits.
   rounded <- is.double(value) && !is.object(value) && any(signif(value, 15) != value, na.rm = TRUE)
   if (rounded && !several) sql_number(scope$session$con, value) else unname(value)
+}
+
+#' `as.numeric()`. Of text that is no number, SQLite would make 0.
+#' @param con (DBI connection) The connection.
+#' @param value (language) Its argument.
+#' @noRd
+parsed_number <- function(con, value) {
+  if (!inherits(con, "SQLiteConnection")) {
+    return(sql_double(con, value))
+  }
+  parsed <- call("CAST", call("%AS%", value, dbplyr::sql("NUMERIC")))
+  bquote(case_when(.(parsed) == .(value) ~ .(sql_double(con, value))))
 }
 
 #' A logarithm that is missing below zero and out of range at zero, as R's is

@@ -24,3 +24,11 @@ test_engines("what a database cannot compute is named", function(con) {
   expect_input_error(iv_ci(I(pay + outside) ~ hours | I(pi > 0.5), table), "`outside` is not a col")
   expect_input_error(iv_ci(I(pay + huors) ~ hours | I(pi > 0.5), table), "nearest name is `hours`")
 })
+
+test_engines("numbers held as text are not misread", only = "sqlite", function(con) {
+  rows$text <- c("n/a", as.character(rows$pay[-1]))
+  table <- local_table(con, rows)
+  expect_input_error(iv_ci(pi ~ hours | I(text > 99), table), "cannot be compared by size")
+  formula <- as.numeric(text) ~ hours | I(pi > 0.5)
+  expect_same_fit(iv_ci(formula, table), suppressWarnings(iv_ci(formula, rows)))
+})
