@@ -13,6 +13,7 @@ reference:
   - title: Data and results
     contents:
       - almostexact_data
+      - almostexact_databases
       - almostexact_result
       - balance
       - matched_data

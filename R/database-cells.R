@@ -34,7 +34,9 @@ unit_moments <- function(con, rows) {
 #' @param by (character) The columns that name a pool; they have no missing values.
 #' @noRd
 with_centres <- function(parts, by) {
-  means <- expression(centre_y = SUM(units * y) / SUM(units), centre_d = SUM(units * d) / SUM(units))
+  means <- expression(
+    centre_y = SUM(units * y) / SUM(units), centre_d = SUM(units * d) / SUM(units)
+  )
   sql_join(parts, sql_summary(parts, by, means), by)
 }
 

@@ -1,6 +1,6 @@
 # From a formula's expressions to SQL.
 
-# Stands for an infinite logarithm, which engines either refuse or turn into NULL.
+# Stands for an infinite logarithm or ratio, which engines either refuse or turn into NULL.
 beyond_finite <- 1e300
 
 #' Translate the user's expressions
@@ -82,12 +82,26 @@ for_database <- function(expression, scope, env, several = FALSE) {
   }
   listed <- is_call_to(expression, "%in%") & seq_along(expression)[-1] == 3
   arguments <- Map(for_database, as.list(expression)[-1], list(scope), list(env), listed)
+  call_for_database(sub("^.*::", "", label_of(expression[[1]])), arguments, scope)
+}
+
+#' A call that the database computes as R would
+#' @param name (string) The function.
+#' @param arguments (list of language) Its arguments, already rewritten.
+#' @param scope (list) As in `translate_expressions()`.
+#' @noRd
+call_for_database <- function(name, arguments, scope) {
   con <- scope$session$con
   first <- arguments[[1]]
-  name <- sub("^.*::", "", label_of(expression[[1]]))
   alone <- length(arguments) == 1
   if (name %in% c("factor", "as.factor") && !alone) {
-    stop_user("In a database, `factor()` takes a column only, unlike `%s`.", label_of(expression))
+    stop_user("In a database, `factor()` takes a column and no other argument.")
+  }
+  if (name %in% c("%%", "%/%", "round", "as.integer")) {
+    stop_user(
+      "Databases compute `%s` differently from R, and from each other.\n%s", name,
+      "If your engine's rule will do, make the column with `dplyr::mutate()` first."
+    )
   }
   switch(if (alone || name %in% c("/", "%in%", "median")) name else "",
     I = ,
@@ -95,7 +109,7 @@ for_database <- function(expression, scope, env, several = FALSE) {
     as.factor = call("(", first),
     as.double = ,
     as.numeric = parsed_number(con, first),
-    "/" = call("/", sql_double(con, first), arguments[[2]]),
+    "/" = guarded_ratio(con, sql_double(con, first), arguments[[2]]),
     "%in%" = call("(", call("COALESCE", call("%in%", first, arguments[[2]]), FALSE)),
     log = ,
     log2 = ,
@@ -132,6 +146,17 @@ parsed_number <- function(con, value) {
   }
   parsed <- call("CAST", call("%AS%", value, dbplyr::sql("NUMERIC")))
   bquote(case_when(.(parsed) == .(value) ~ .(sql_double(con, value))))
+}
+
+#' A ratio that is never a whole-number division, and is out of range where R's is infinite
+#' @param con (DBI connection) The connection.
+#' @param top,bottom (language) Its terms.
+#' @noRd
+guarded_ratio <- function(con, top, bottom) {
+  bquote(case_when(
+    .(bottom) != 0L ~ .(top) / .(bottom),
+    .(bottom) == 0L & .(top) != 0L ~ sign(.(top)) * .(sql_number(con, beyond_finite))
+  ))
 }
 
 #' A logarithm that is missing below zero and out of range at zero, as R's is

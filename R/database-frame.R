@@ -30,6 +30,7 @@ read_database_frame <- function(session, roles, data, envs, subset = NULL,
   }
   columns <- describe_columns(session, raw, names(expressions)[fresh])
   check_unmixed_types(session, source, expressions, values$chosen)
+  if (!is.null(subset)) check_unmixed_types(session, source, list(rlang::quo_get_expr(subset)))
   required <- setdiff(names(columns), keep_missing)
   complete <- sql_chain(lapply(columns[required], function(x) is_known(x$name)), "&")
   # A survey may find a column to be of another kind than its first value said, and then reruns.
@@ -221,11 +222,11 @@ check_database_frame <- function(session, frame, required, rows, has_subset) {
 #' @param expressions (list of language) The expressions, whose columns are checked.
 #' @param chosen (SQL or NULL) The condition of `subset`.
 #' @noRd
-check_unmixed_types <- function(session, source, expressions, chosen) {
-  if (!inherits(session$con, "SQLiteConnection")) {
+check_unmixed_types <- function(session, source, expressions, chosen = NULL) {
+  used <- intersect(source$columns, unlist(lapply(expressions, free_names)))
+  if (!inherits(session$con, "SQLiteConnection") || length(used) == 0) {
     return(invisible())
   }
-  used <- intersect(source$columns, unlist(lapply(expressions, free_names)))
   columns <- lapply(DBI::dbQuoteIdentifier(session$con, used), dbplyr::sql)
   ends <- lapply(c("MIN", "MAX"), function(end) {
     values <- lapply(columns, function(column) call(end, column))
@@ -237,7 +238,7 @@ check_unmixed_types <- function(session, source, expressions, chosen) {
   mixed <- match(TRUE, vapply(ends[[1]], is.numeric, NA) & !vapply(ends[[2]], is.numeric, NA))
   if (!is.na(mixed)) {
     stop_user(
-      "`%s` holds both numbers and text, such as %s. Set the text to NULL, or leave its rows out.",
+      "`%s` holds both numbers and text, such as %s. Set the text to NULL, or filter() it out.",
       used[mixed], show_values(as.character(ends[[2]][[mixed]]))
     )
   }

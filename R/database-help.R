@@ -23,16 +23,17 @@
 #'
 #' A result prints and summarizes without its connection. [balance()], [matched_data()] and, where
 #' the steps ran in SQL, [matched_groups()] read the table again, and refuse one that has changed.
-#' `matched_data()` returns a lazy table, whose rows have no order. It leaves one temporary table,
-#' which lasts as long as the connection.
+#' `matched_data()` returns a lazy table, whose rows have no order. It leaves one temporary table
+#' (in Spark, also those that it was made from), which lasts as long as the connection.
 #'
 #' @section Differences from data in memory:
 #' * A `holdout` share takes each row with that chance, so the count varies, and the rows are
 #'   others than in memory. [set.seed()] repeats the draw. `holdout` may also be a data frame or
 #'   another lazy table.
-#' * dbplyr translates the formula's expressions, and the engine's rules then apply: `%%`, `round()`
-#'   and `as.integer()` may differ from R's. Division is never integer division. `factor()` takes
-#'   one argument, and functions that make a matrix, such as `poly()`, are not available.
+#' * dbplyr translates the formula's expressions, and the engine's rules then apply. Division,
+#'   logarithms, `median()` and `as.numeric()` work as in R. `%%`, `%/%`, `round()` and
+#'   `as.integer()`, whose rules differ, are refused, and so are `poly()` and `factor(levels = )`.
+#' * A table has no factors. Two labels whose order is not plain follow the C locale.
 #' * `subset` is a condition, not row numbers.
 #' * A date or a time can name strata or clusters, or stand in `factor()`. For other uses, make a
 #'   number of it first.

@@ -71,7 +71,8 @@ render_query <- function(query) {
 sql_columns <- function(query, keep, values = list(), clause = "") {
   con <- query$con
   computed <- vapply(as.list(values), translate, "", con)
-  selected <- c(quote_names(keep, con), sprintf("%s AS %s", computed, quote_names(names(values), con)))
+  computed <- sprintf("%s AS %s", computed, quote_names(names(values), con))
+  selected <- c(quote_names(keep, con), computed)
   text <- c(paste("\nSELECT", paste(selected, collapse = ", "), "FROM "), clause)
   new_query(con, c(keep, names(values)), text, list(query))
 }

@@ -11,6 +11,8 @@ new_session <- function(con) {
   session <- new.env()
   session$con <- con
   session$scratch <- character()
+  # Spark's temporary tables are cached views, which break when one that they read is dropped.
+  session$has_views <- any(grepl("spark|databricks", class(con), ignore.case = TRUE))
   session
 }
 
@@ -81,6 +83,12 @@ store_rows <- function(session, query) {
   text <- paste("SELECT * FROM", DBI::dbQuoteIdentifier(session$con, name))
   c(new_query(session$con, query$columns, text), list(name = name))
 }
+
+#' Free the room of a scratch table that no later query names
+#' @param session (environment) From `new_session()`.
+#' @param name (string or NULL) Its name.
+#' @noRd
+release_scratch <- function(session, name) if (!session$has_views) drop_scratch(session, name)
 
 #' Remove scratch tables
 #' @param session (environment) From `new_session()`.

@@ -22,10 +22,8 @@ replay_matching <- function(session, details) {
   if (!is_same) stop_user("The table has changed since this result was made. Run flame_iv() again.")
   groups <- sql_where(store_groups(pool, matching$search$drop_unmixed), quote(is_used == 1L))
   order <- c("step", key_names(plan$fields, "part"))
-  list(
-    groups = sql_add(groups, list(number = sql_over(session$con, quote(ROW_NUMBER()), NULL, order))),
-    patterns = sql_stack(pool$matched)
-  )
+  number <- sql_over(session$con, quote(ROW_NUMBER()), order = order)
+  list(groups = sql_add(groups, list(number = number)), patterns = sql_stack(pool$matched))
 }
 
 #' The table of groups
@@ -89,7 +87,7 @@ matched_data_in_database <- function(details) {
   columns <- c(own[!names(own) %in% names(added)], added)
   table <- dplyr::select(as_lazy_table(joined$rows), !!!columns)
   # The lazy table reads this one, which therefore lasts as long as the connection.
-  session$scratch <- setdiff(session$scratch, joined$lookup)
+  session$scratch <- if (!session$has_views) setdiff(session$scratch, joined$lookup)
   table
 }
 

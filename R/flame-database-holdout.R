@@ -47,7 +47,7 @@ tabulate_rows <- function(given, fields) {
 tabulate_other_table <- function(holdout, roles, envs, fields, search) {
   session <- new_session(dbplyr::remote_con(holdout))
   on.exit(drop_scratch(session))
-  needed <- names(roles) %in% c("outcome", if (search$adjust_pe) "treatment", "instrument", "covariates")
+  needed <- !names(roles) %in% c("exact", if (!search$adjust_pe) "treatment")
   roles$covariates$removed <- NULL
   frame <- read_database_covariates(session, roles[needed], holdout, envs[needed], search$missing)
   labels <- lapply(roles, function(role) names(role$variables))
@@ -78,7 +78,8 @@ tabulate_patterns <- function(session, patterns, held, fields, search) {
   d <- bquote((d - .(centre("sum_d"))))
   sums <- c(
     expression(total = SUM(units)), sum_y = bquote(SUM(units * .(y))),
-    sum_d = bquote(SUM(units * .(d))), products_of(quote(SUM(own + units * left * right)), y, d, "sum_")
+    sum_d = bquote(SUM(units * .(d))),
+    products_of(quote(SUM(own + units * left * right)), y, d, "sum_")
   )
   rows <- sql_where(patterns$table, call("==", quote(held), held))
   sets <- list(seq_along(fields))

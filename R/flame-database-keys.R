@@ -87,8 +87,9 @@ code_text <- function(session, frame, label, is_factor) {
   warn_of_suspect_text(column, label)
   # Text of rare white space alone is blank to the front end, but not to the database.
   codes <- replace(as.integer(column) - 1L, is.na(column), nlevels(column))
+  name <- frame$columns[[label]]$name
   list(
-    code = if (length(texts) > 0) sql_recode(session$con, frame$columns[[label]]$name, texts, codes),
+    code = if (length(texts) > 0) sql_recode(session$con, name, texts, codes),
     values = factor(levels(column), levels(column)), has_missing = anyNA(column)
   )
 }
@@ -99,16 +100,7 @@ code_text <- function(session, frame, label, is_factor) {
 code_numbers <- function(session, frame, label, rule) {
   column <- frame$columns[[label]]
   ends <- if (column$known > 0) c(column$lowest, column$highest)
-  values <- if (is.na(rule$counts)) {
-    NULL
-  } else if (is.null(ends) || diff(ends) == 0 || (column$is_whole && diff(ends) == 1)) {
-    # The range tells all, which spares a pass over the table.
-    as.double(unique(ends))
-  } else if (rule$counts >= max_database_levels) {
-    levels_in_database(session, frame, label)
-  } else {
-    distinct_in_database(session, frame, label, rule$counts)$value
-  }
+  values <- if (!is.na(rule$counts)) few_numbers(session, frame, label, rule$counts)
   if (!is.null(values)) {
     code <- sql_count_below(session$con, column$name, utils::head(values, -1))
     return(list(code = code, values = if (column$kind == "flag") values == 1 else values))
@@ -119,6 +111,25 @@ code_numbers <- function(session, frame, label, rule) {
     code = sql_count_below(session$con, column$name, breaks), values = c(breaks, Inf),
     cut = list(breaks = breaks, range = ends %||% c(Inf, -Inf))
   )
+}
+
+#' A covariate's distinct numbers in rising order, or `NULL` if it has too many
+#' @param session,frame,label (any) As in `code_covariate()`.
+#' @param most (count) How many it may have.
+#' @noRd
+few_numbers <- function(session, frame, label, most) {
+  column <- frame$columns[[label]]
+  span <- column$highest - column$lowest
+  if (column$known == 0) {
+    double()
+  } else if (span == 0 || (column$is_whole && span == 1)) {
+    # The range tells all, which spares a pass over the table.
+    unique(c(column$lowest, column$highest))
+  } else if (most >= max_database_levels) {
+    levels_in_database(session, frame, label)
+  } else {
+    distinct_in_database(session, frame, label, most)$value
+  }
 }
 
 #' A covariate's distinct values, of which there is a limit

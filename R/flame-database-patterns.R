@@ -79,7 +79,7 @@ store_patterns <- function(session, plan) {
   by <- c(key_names(plan$fields), "z", "held")
   range <- expression(lowest = MIN(d), highest = MAX(d))
   table <- store_rows(session, pool_moments(unit_moments(session$con, rows), by, range))
-  drop_scratch(session, rows$name)
+  release_scratch(session, rows$name)
   totals <- fetch_rows(session, sql_summary(table, c("held", "z"), expression(
     patterns = n(), total = SUM(units), sum_y = SUM(units * y), sum_d = SUM(units * d)
   )))

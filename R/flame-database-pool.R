@@ -48,9 +48,10 @@ take_matches <- function(pool, kept, step) {
   parts <- masked_key(pool$fields, kept)
   arm <- function(end) sql_over(session$con, call(end, quote(z)), names(parts))
   # A pattern that waits shares its part of the key only with others that wait.
-  conditions <- c(call("<", arm("MIN"), arm("MAX")), if (pool$waits) key_is_complete(pool$fields, kept))
+  is_ready <- if (pool$waits) key_is_complete(pool$fields, kept)
+  is_found <- sql_chain(c(call("<", arm("MIN"), arm("MAX")), is_ready), "&")
   rows <- sql_columns(pool$unmatched, pool$columns, parts)
-  marked <- store_rows(session, sql_add(rows, list(found = sql_indicator(sql_chain(conditions, "&")))))
+  marked <- store_rows(session, sql_add(rows, list(found = sql_indicator(is_found))))
   found <- sql_where(marked, quote(found == 1L))
   units <- as.double(unlist(fetch_rows(session, sql_summary(found, NULL, units_by_arm))))
   if (anyNA(units)) {
@@ -59,7 +60,7 @@ take_matches <- function(pool, kept, step) {
   }
   found <- sql_columns(found, rows$columns, list(step = as.integer(step)))
   pool$matched <- c(pool$matched, list(store_rows(session, found)))
-  drop_scratch(session, pool$last_marked)
+  release_scratch(session, pool$last_marked)
   pool$last_marked <- marked$name
   pool$unmatched <- sql_where(marked, quote(found == 0L))
   units

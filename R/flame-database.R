@@ -40,7 +40,9 @@ match_in_database <- function(roles, data, envs, options, covariate_weights, bin
       n_held_out = as_counts(sum(totals$total[totals$held == 1])),
       n_holdout = as_counts(sum(args$holdout$table1$units))
     ),
-    database = list(plan = plan, totals = totals, keys = found$keys, dose_range = reading$dose_range)
+    database = list(
+      plan = plan, totals = totals, keys = found$keys, dose_range = reading$dose_range
+    )
   )
 }
 

@@ -21,7 +21,8 @@ study_sql <- function(rows, uniform) {
   draws <- paste(c(replicate(20, coin(0.5)), normal(), normal()), "AS", c(x, "u", "e"))
   log_odds <- "(x1 + x2 + x3 + x4 + x5 - 2.5) / 2 + 2 * (x1 * x2 - 0.25)"
   drawn <- sprintf("SELECT %s FROM %s", toString(draws), rows)
-  offered <- sprintf("SELECT *, %s AS z FROM (%s) a", coin(sprintf("1 / (1 + EXP(-(%s)))", log_odds)), drawn)
+  chance <- sprintf("1 / (1 + EXP(-(%s)))", log_odds)
+  offered <- sprintf("SELECT *, %s AS z FROM (%s) a", coin(chance), drawn)
   treated <- sprintf("SELECT *, CASE WHEN u > 0 THEN z ELSE 0 END AS d FROM (%s) b", offered)
   outcome <- "5 * x1 + 4 * x2 + 3 * x3 + 2 * x4 + x5 + 10 * d + u + e"
   sprintf("SELECT %s AS y, d, z, %s FROM (%s) c", outcome, toString(x), treated)
@@ -55,8 +56,9 @@ peak_megabytes <- function() {
 measure <- function(work, fit) {
   queries <- 0
   package <- asNamespace("almostexact")
+  count <- function() queries <<- queries + 1
   for (name in c("fetch_rows", "store_rows")) {
-    suppressMessages(trace(name, function() queries <<- queries + 1, where = package, print = FALSE))
+    suppressMessages(trace(name, as.call(list(count)), where = package, print = FALSE))
   }
   on.exit(suppressMessages(untrace(c("fetch_rows", "store_rows"), where = package)))
   set.seed(1)

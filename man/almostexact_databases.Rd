@@ -30,8 +30,8 @@ class \code{almostexact_error_database}.
 
 A result prints and summarizes without its connection. \code{\link[=balance]{balance()}}, \code{\link[=matched_data]{matched_data()}} and, where
 the steps ran in SQL, \code{\link[=matched_groups]{matched_groups()}} read the table again, and refuse one that has changed.
-\code{matched_data()} returns a lazy table, whose rows have no order. It leaves one temporary table,
-which lasts as long as the connection.
+\code{matched_data()} returns a lazy table, whose rows have no order. It leaves one temporary table
+(in Spark, also those that it was made from), which lasts as long as the connection.
 }
 
 \section{Differences from data in memory}{
@@ -40,9 +40,10 @@ which lasts as long as the connection.
 \item A \code{holdout} share takes each row with that chance, so the count varies, and the rows are
 others than in memory. \code{\link[=set.seed]{set.seed()}} repeats the draw. \code{holdout} may also be a data frame or
 another lazy table.
-\item dbplyr translates the formula's expressions, and the engine's rules then apply: \code{\%\%}, \code{round()}
-and \code{as.integer()} may differ from R's. Division is never integer division. \code{factor()} takes
-one argument, and functions that make a matrix, such as \code{poly()}, are not available.
+\item dbplyr translates the formula's expressions, and the engine's rules then apply. Division,
+logarithms, \code{median()} and \code{as.numeric()} work as in R. \code{\%\%}, \code{\%/\%}, \code{round()} and
+\code{as.integer()}, whose rules differ, are refused, and so are \code{poly()} and \code{factor(levels = )}.
+\item A table has no factors. Two labels whose order is not plain follow the C locale.
 \item \code{subset} is a condition, not row numbers.
 \item A date or a time can name strata or clusters, or stand in \code{factor()}. For other uses, make a
 number of it first.

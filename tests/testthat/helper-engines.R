@@ -63,7 +63,7 @@ start_postgres <- function(settings = character()) {
   }
   ready <- FALSE
   on.exit(if (!ready) stop_server())
-  fail <- function() stop(paste(c("PostgreSQL did not start:", readLines(inside("out"))), collapse = "\n"))
+  fail <- function() stop("PostgreSQL did not start: ", toString(readLines(inside("out"))))
   made <- run(
     "initdb", "-D", inside("data"), "-U", "tester", "--pwfile", inside("password"),
     "--auth=scram-sha-256", "--encoding=UTF8", "--locale=C", "--no-sync"
@@ -125,7 +125,8 @@ column_literals <- function(column, type, con) {
   text <- if (plain) sub("Inf", "Infinity", sprintf("%.17g", column)) else as.character(column)
   text[is.na(column) & !(plain & text %in% "NaN")] <- NA
   if (!inherits(con, "SQLiteConnection")) {
-    return(sprintf("CAST(%s AS %s)", ifelse(is.na(text), "NULL", DBI::dbQuoteString(con, text)), type))
+    quoted <- ifelse(is.na(text), "NULL", DBI::dbQuoteString(con, text))
+    return(sprintf("CAST(%s AS %s)", quoted, type))
   }
   if (is.character(column) || inherits(column, "Date")) text <- DBI::dbQuoteString(con, text)
   if (plain) text <- sub("Infinity", "9e999", sub("NaN", "NULL", text))

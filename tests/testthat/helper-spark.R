@@ -14,7 +14,8 @@ start_spark <- function(memory = "2g") {
     spark.driver.host = "127.0.0.1", spark.driver.bindAddress = "127.0.0.1",
     spark.driver.memory = memory, spark.sql.shuffle.partitions = "2", spark.local.dir = folder,
     spark.sql.codegen.wholeStage = "false",
-    spark.sql.adaptive.enabled = "false", spark.sql.warehouse.dir = file.path(folder, "warehouse"), spark.log.level = "OFF"
+    spark.sql.adaptive.enabled = "false", spark.sql.warehouse.dir = file.path(folder, "warehouse"),
+    spark.log.level = "OFF"
   )
   builder <- reticulate::import("pyspark.sql")$SparkSession$builder
   for (name in names(settings)) builder <- builder$config(name, settings[[name]])

@@ -15,11 +15,13 @@ test_engines("expressions give what they give in R", function(con) {
     expect_equal(tidy(iv_ci(formula, table)), tidy(iv_ci(formula, rows)), tolerance = 1e-9)
   }
   expect_input_error(iv_ci(log(zero) ~ hours | I(pi > 0.5), table), "infinite .* in 1 row")
+  expect_input_error(iv_ci(I(pay / zero) ~ hours | I(pi > 0.5), table), "infinite .* in 1 row")
 })
 
 test_engines("what a database cannot compute is named", function(con) {
   table <- local_table(con, rows)
   outside <- rnorm(60)
+  expect_input_error(iv_ci(pay ~ hours | I(zero %% 2), table), "`%%` differently from R")
   expect_database_error(iv_ci(no_such(pay) ~ hours | I(pi > 0.5), table), "`no_such\\(pay\\)`")
   expect_input_error(iv_ci(I(pay + outside) ~ hours | I(pi > 0.5), table), "`outside` is not a col")
   expect_input_error(iv_ci(I(pay + huors) ~ hours | I(pi > 0.5), table), "nearest name is `hours`")

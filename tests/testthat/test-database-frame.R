@@ -1,6 +1,6 @@
 rows <- data.frame(
-  y = c(NA, 2:8), d = c(0, 1, 1, 1, 0, 0, 1, 1), z = 0:1, empty = NA_real_, wild = c(Inf, -Inf, 1:6),
-  huge = 1e60 * 1:8
+  y = c(NA, 2:8), d = c(0, 1, 1, 1, 0, 0, 1, 1), z = 0:1, empty = NA_real_,
+  wild = c(Inf, -Inf, 1:6), huge = 1e60 * 1:8
 )
 
 test_engines("unusable columns get the errors that they get in memory", function(con) {
@@ -17,6 +17,7 @@ test_engines("text among SQLite's numbers is never read as zero", only = "sqlite
   table <- local_table(con, rows, "mixed")
   DBI::dbExecute(con, "UPDATE mixed SET y = 'n/a' WHERE y = 5")
   expect_input_error(iv_ci(y ~ d | z, table), "`y` holds both numbers and text.*n/a")
+  expect_input_error(iv_ci(d ~ I(z + 0) | z, table, subset = y > 2), "`y` holds both")
   expect_input_error(iv_ci(I(y / 2) ~ d | z, table), "`y` holds both numbers and text.*n/a")
 })
 

@@ -11,7 +11,7 @@ test_engines("a read-only or closed connection gets a clear error", only = "sqli
   expect_database_error(iv_ci(y ~ d | z, table), "connection .* is closed")
 })
 
-test_engines("a missing right or a lost server gets a clear error", only = "postgres", function(con) {
+test_engines("a missing right or a lost server is explained", only = "postgres", function(con) {
   local_table(con, study, "guarded")
   run <- function(...) DBI::dbExecute(con, paste0(...))
   run("CREATE ROLE reader LOGIN PASSWORD '", engine("postgres")$password, "'")

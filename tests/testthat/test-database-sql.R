@@ -8,7 +8,8 @@ test_engines("numbers reach the database to the last bit", function(con) {
 test_engines("values are recoded as R would", function(con) {
   rows <- data.frame(x = 1:100 / 4, text = paste0("it's ", 1:100))
   query <- sql_columns(as_query(local_table(con, rows)), "x", list(
-    bin = sql_count_below(con, "x", c(1, 2.25, 20)), code = sql_recode(con, "text", rows$text, 100:1)
+    bin = sql_count_below(con, "x", c(1, 2.25, 20)),
+    code = sql_recode(con, "text", rows$text, 100:1)
   ))
   found <- fetch_rows(new_session(con), query)
   expect_equal(found$bin, findInterval(found$x, c(1, 2.25, 20), left.open = TRUE))

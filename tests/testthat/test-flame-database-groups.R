@@ -16,8 +16,8 @@ test_engines("matched rows and balance equal those in memory", function(con) {
   expect_named(rows, names(matched_data(fits[[2]])))
   added <- c(".group", ".step", ".weight")
   expect_equal(lapply(rows[added], as.double), as.list(matched_data(fits[[2]])[added]))
-  expect_length(scratch_tables(con), 1)
-  DBI::dbExecute(con, paste("DROP TABLE", scratch_tables(con)))
+  if (!inherits(con, "SparkConnection")) expect_length(scratch_tables(con), 1)
+  drop_scratch(new_session(con), scratch_tables(con))
 })
 
 test_engines("a table that has changed is noticed", only = "sqlite", function(con) {

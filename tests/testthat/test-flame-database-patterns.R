@@ -5,7 +5,7 @@ test_engines("a share is a seeded holdout, whatever the engine or row order", fu
   }
   fit <- fit_with(1, local_table(con, study))
   rows <- as.data.frame(dplyr::collect(matched_data(fit)))
-  DBI::dbExecute(con, paste("DROP TABLE", scratch_tables(con)))
+  drop_scratch(new_session(con), scratch_tables(con))
   # The search ran until all were matched, so the rows without a group are the holdout.
   expect_equal(glance(fit)$n_unmatched, 0)
   held <- is.na(rows$.group)

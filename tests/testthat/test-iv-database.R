@@ -7,7 +7,8 @@ trial <- withr::with_seed(1, {
   d <- z * rbinom(n, 1, 0.7)
   data.frame(
     y = 1e9 + 2 * d + rnorm(n), d = d, z = z, home = home, town = (home %% 7L) * (home > 3),
-    block = sample(70, n, replace = TRUE), sex = sample(c("f", "m", NA), n, TRUE, c(5, 5, 1))
+    street = home %% 25L, block = sample(70, n, replace = TRUE),
+    sex = sample(c("f", "m", NA), n, TRUE, c(5, 5, 1))
   )
 })
 
@@ -24,7 +25,7 @@ test_engines("every design gives the sets of the rows in memory", function(con) 
   thin <- expect_as_in_memory(y ~ d | z, table, trial, strata = ~block)
   expect_match(printed(thin), "only one value of the instrument.*lone unit")
   expect_as_in_memory(y ~ d | z, table, trial, clusters = ~home)
-  expect_as_in_memory(y ~ d | z, table, trial, strata = ~ I(home %% 25), clusters = ~home)
+  expect_as_in_memory(y ~ d | z, table, trial, strata = ~street, clusters = ~home)
   expect_length(scratch_tables(con), 0)
 })
 
@@ -35,7 +36,7 @@ test_engines("a lone thin stratum borrows from strata that were summed together"
 })
 
 test_engines("awkward names, labels and types change nothing", function(con) {
-  labels <- c("it's", 'say "no"', "a; DROP TABLE study; --", "back\\slash", "NULL", "d\u00e9j\u00e0")
+  labels <- c("it's", 'say "no"', "a; DROP TABLE t; --", "back\\slash", "NULL", "d\u00e9j\u00e0")
   rows <- data.frame(
     "the \"outcome\"; --" = replace(trial$y, c(1, 5), c(NA, NaN)),
     "select" = replace(trial$d == 1, 1:2, NA),
