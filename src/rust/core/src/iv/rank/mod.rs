@@ -44,7 +44,7 @@ enum Law {
     Normal(Ranked),
     Counted(Ranked, CountedLaw),
     /// The sorted lists, if the design has them, find the estimate.
-    Drawn(Ranked, Masks, Option<TwoDoses>),
+    Drawn(Ranked, Masks, Option<Box<TwoDoses>>),
 }
 
 pub struct RankTest(Law);
@@ -66,7 +66,7 @@ impl RankTest {
                     Law::Counted(ranked, law)
                 } else {
                     let masks = Masks::new(&ranked.urns, budget.draws_from(&ranked.urns), control)?;
-                    Law::Drawn(ranked, masks, samples)
+                    Law::Drawn(ranked, masks, samples.map(Box::new))
                 }
             }
         };
@@ -108,9 +108,8 @@ impl RankTest {
 
     pub fn infer(&self, question: Question, control: &Control) -> Result<Inference> {
         let estimate = match &self.0 {
-            Law::Merged(samples) | Law::Drawn(_, _, Some(samples)) => {
-                estimate::of_two_doses(samples, control)?
-            }
+            Law::Merged(samples) => estimate::of_two_doses(samples, control)?,
+            Law::Drawn(_, _, Some(samples)) => estimate::of_two_doses(samples, control)?,
             Law::Normal(ranked) | Law::Counted(ranked, _) | Law::Drawn(ranked, _, None) => {
                 estimate::of_ranked(ranked, control)?
             }
