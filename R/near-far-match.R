@@ -80,6 +80,14 @@ near_far_match <- function(formula, data = NULL, separation = NULL, discard = 0,
   data <- check_data(data)
   roles <- near_far_roles(formula, data)
   frame <- read_frame(roles, data, environment(formula), threads = threads)
+  # The core has this limit too, but would meet it only after the rows were sorted.
+  if (frame$n > 1e6) {
+    stop_user(
+      "There are %s to pair, above the limit of 1,000,000. Match subgroups one at a time.",
+      show_count(frame$n, "unit"),
+      kind = "limit"
+    )
+  }
   label <- names(roles$instrument$variables)
   instrument <- read_graded_instrument(frame, roles$instrument, data, environment(formula))
   covariates <- read_covariates(roles$covariates, frame)

@@ -123,7 +123,7 @@ memory_cap <- function() {
 leaks <- function() {
   session <- new_session(NULL)
   on.exit(session$close())
-  megabytes <- replicate(6, session$run(function() {
+  megabytes <- replicate(10, session$run(function() {
     good <- clean_study(40)
     # The last two fail, in the R front end and in the core.
     studies <- list(good, good, replace(good, "z", 1), replace(good, c("g", "x"), good["z"]))
@@ -134,8 +134,9 @@ leaks <- function() {
     gc()
     as.double(gsub("\\D", "", grep("^VmRSS", readLines("/proc/self/status"), value = TRUE))) / 1024
   }))
-  report(data.frame(calls = 2000 * 1:6, megabytes), "Resident memory")
-  megabytes[6] - megabytes[1] < 2
+  report(data.frame(calls = 2000 * 1:10, megabytes), "Resident memory")
+  # R's heap grows in steps until it fits the work; the last 10,000 calls must add nothing.
+  megabytes[10] - megabytes[5] < 2
 }
 
 torture <- function() {

@@ -7,6 +7,7 @@ mod args;
 mod jobs;
 mod panics;
 mod record;
+mod reserve;
 mod session;
 
 use almostexact_core::Error;
@@ -20,8 +21,13 @@ use session::Session;
 #[extendr]
 fn run_job(name: &str, args: Robj, threads: i32, on_progress: Robj) -> Robj {
     let outcome = panics::catch(|| {
+        reserve::restore()?;
         let job = jobs::find(name).ok_or_else(|| Error::internal(format!("No job `{name}`.")))?;
         job(&Args::new(&args)?, &Session::new(threads, on_progress)?)
+    });
+    let outcome = outcome.map_err(|error| match error {
+        Error::Interrupted if reserve::is_spent() => reserve::exhausted(),
+        error => error,
     });
     let reply = match outcome {
         Ok(value) => Record::new().with("value", value),

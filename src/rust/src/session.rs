@@ -55,7 +55,7 @@ impl Session {
             if !stop.load(Relaxed) && poll_r(progress) {
                 stop.store(true, Relaxed);
             }
-            stop.load(Relaxed)
+            stop.load(Relaxed) || crate::reserve::is_spent()
         });
         Ok(Self {
             threads: threads.max(0) as usize,

@@ -14,7 +14,7 @@ pub enum Error {
         limit: u64,
         remedy: &'static str,
     },
-    #[error("Not enough memory: {what} needs about {} MB.", bytes.div_ceil(1_000_000))]
+    #[error("Not enough memory for {what}: about {} MB more could not be had.", bytes.div_ceil(1_000_000))]
     Memory { what: &'static str, bytes: usize },
     #[error("The computation was interrupted.")]
     Interrupted,

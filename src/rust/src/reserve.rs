@@ -1,0 +1,77 @@
+//! A reserve of memory, so that running out ends a job with an error and not R with an abort.
+//!
+//! The core asks for large blocks in a way that can fail, but a small one that follows cannot.
+//! When any request fails, the reserve is given up to serve it, and the job is told to stop.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::ptr::null_mut;
+use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+use almostexact_core::{Error, Result};
+
+/// Never touched, so it takes address space but no physical memory.
+const SIZE: Layout = Layout::new::<[u8; 64 << 20]>();
+
+static RESERVE: AtomicPtr<u8> = AtomicPtr::new(null_mut());
+/// Makes a second thread that runs out wait until the first has given the reserve up.
+static SPENDING: Mutex<()> = Mutex::new(());
+
+#[global_allocator]
+static ALLOCATOR: WithReserve = WithReserve;
+
+/// Called on R's thread before a job.
+pub fn restore() -> Result<()> {
+    if is_spent() {
+        // SAFETY: the layout's size is not zero.
+        RESERVE.store(unsafe { System.alloc(SIZE) }, Relaxed);
+    }
+    if is_spent() { Err(exhausted()) } else { Ok(()) }
+}
+
+pub fn is_spent() -> bool {
+    RESERVE.load(Relaxed).is_null()
+}
+
+pub fn exhausted() -> Error {
+    Error::Memory {
+        what: "the work in hand",
+        bytes: SIZE.size(),
+    }
+}
+
+#[inline]
+fn retrying(request: impl Fn() -> *mut u8) -> *mut u8 {
+    let block = request();
+    if !block.is_null() {
+        return block;
+    }
+    let _turn = SPENDING.lock().unwrap_or_else(PoisonError::into_inner);
+    let reserve = RESERVE.swap(null_mut(), Relaxed);
+    if !reserve.is_null() {
+        // SAFETY: `restore` allocated it with this layout, and the swap made it ours alone.
+        unsafe { System.dealloc(reserve, SIZE) };
+    }
+    request()
+}
+
+struct WithReserve;
+
+// SAFETY: every request goes to `System` unchanged, and a failed one changes nothing.
+unsafe impl GlobalAlloc for WithReserve {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        retrying(|| unsafe { System.alloc(layout) })
+    }
+
+    unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
+        retrying(|| unsafe { System.alloc_zeroed(layout) })
+    }
+
+    unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
+        retrying(|| unsafe { System.realloc(block, layout, size) })
+    }
+
+    unsafe fn dealloc(&self, block: *mut u8, layout: Layout) {
+        unsafe { System.dealloc(block, layout) }
+    }
+}
