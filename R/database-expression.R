@@ -131,9 +131,14 @@ constant_for_database <- function(expression, scope, env, several) {
     )
   }
   if (is.factor(value)) value <- as.character(value)
-  # dbplyr writes 15 digits.
-  rounded <- is.double(value) && !is.object(value) && any(signif(value, 15) != value, na.rm = TRUE)
-  if (rounded && !several) sql_number(scope$session$con, value) else unname(value)
+  if (!several && has_many_digits(value)) sql_number(scope$session$con, value) else unname(value)
+}
+
+#' Whether a value is a number with more than the 15 digits that dbplyr writes
+#' @param value (any) One value.
+#' @noRd
+has_many_digits <- function(value) {
+  is.double(value) && !is.object(value) && isTRUE(signif(value, 15) != value)
 }
 
 #' `as.numeric()`. Of text that is no number, SQLite would make 0.

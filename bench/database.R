@@ -36,7 +36,7 @@ make_study <- function(con, rows) {
     stream <- 0
     uniform <- function() sprintf("RAND(%d)", 1000 * (stream <<- stream + 1))
     query <- study_sql(sprintf("RANGE(%.0f)", rows), uniform)
-    return(DBI::dbExecute(con, paste("CACHE TABLE study AS", query)))
+    return(DBI::dbExecute(con, paste("CREATE TABLE study USING parquet AS", query)))
   }
   DBI::dbGetQuery(con, "SELECT 1 FROM setseed(0.5)")
   query <- study_sql(sprintf("generate_series(1, %.0f)", rows), function() "random()")

@@ -104,7 +104,7 @@ local_table <- function(con, rows, name = NULL, types = NULL, env = parent.frame
   values <- Map(column_literals, rows, declared, list(con))
   values <- paste0("(", do.call(paste, c(unname(values), sep = ", ")), ")", collapse = ", ")
   if (inherits(con, "SparkConnection")) {
-    sql <- "CACHE TABLE %s AS SELECT * FROM VALUES %s AS t(%s)"
+    sql <- "CREATE TABLE %s USING parquet AS SELECT * FROM VALUES %s AS t(%s)"
     DBI::dbExecute(con, sprintf(sql, table, values, toString(columns)))
   } else {
     DBI::dbExecute(con, sprintf("CREATE TABLE %s (%s)", table, toString(paste(columns, declared))))

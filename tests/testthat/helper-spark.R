@@ -21,9 +21,16 @@ start_spark <- function(memory = "2g") {
   for (name in names(settings)) builder <- builder$config(name, settings[[name]])
   spark <- builder$getOrCreate()
   reticulate::import("logging")$disable(50L)
+  # Spark has no temporary tables. A cached view would do, but each query then plans every view
+  # beneath it again, which takes many seconds; a checkpoint holds the rows alone.
   runner <- reticulate::py_run_string(local = TRUE, paste(
     sep = "\n",
     "def run(spark, statement):",
+    "    import re",
+    r"[    saved = re.match(r'(?s)CREATE TEMPORARY\s+TABLE\s+(\S+)\s+AS\s(.*)', statement)]",
+    "    if saved:",
+    "        spark.sql(saved[2]).localCheckpoint().createTempView(saved[1])",
+    "        statement = 'SELECT 1'",
     "    frame = spark.sql(statement)",
     "    rows = frame.collect()",
     "    text = lambda x: 'NULL' if x is None else '=' + str(x)",
@@ -102,9 +109,6 @@ spark_driver <- function() {
   }
   dialect("dbplyr_edition", function(con) 2L)
   dialect("sql_table_analyze", function(con, table, ...) NULL)
-  dialect("sql_query_save", function(con, sql, name, temporary = TRUE, ...) {
-    dbplyr::build_sql("CACHE TABLE ", dbplyr::as.sql(name, con), " AS ", sql, con = con)
-  })
   dialect("sql_translation", function(con) {
     scalar <- dbplyr::sql_translator(
       .parent = dbplyr::base_scalar, as.character = dbplyr::sql_cast("STRING")
