@@ -8,6 +8,7 @@ if (length(commandArgs(TRUE)) > 0) files <- commandArgs(TRUE)
 # lintr reads one file at a time, so it is shown the names that scripts share with one another.
 library(almostexact)
 library(testthat)
+invisible(loadNamespace("lintr")) # for its print method, since the linting is done in forks
 defined_names <- function(file) {
   assignments <- Filter(function(line) is.call(line) && line[[1]] == "<-", as.list(parse(file)))
   vapply(assignments, function(line) all.vars(line[[2]])[1], "")
