@@ -55,6 +55,10 @@ size_cases <- list(
     60, function() normal_columns(14000, 6),
     function(data) almostexact::near_far_match(V1 ~ ., data, separation = 1, discard = 0.2)
   ),
+  "near/far, 14,000 x 5, a separation that cannot be met" = size_case(
+    60, function() normal_columns(14000, 6),
+    function(data) suppressWarnings(almostexact::near_far_match(V1 ~ ., data, separation = 2))
+  ),
   "FLAME-IV, 1,000,000 x 20" = size_case(5, function() flame_rows(1e6), fit_flame),
   "DAME, 20,000 x 12" = size_case(
     10, function() flame_rows(2e4, 12),

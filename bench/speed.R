@@ -1,7 +1,7 @@
 # Times whole R calls beside their peers, after checking that the answers agree.
-# Usage, from the project's root: Rscript bench/speed.R [peers] [sizes] [scaling] [threads]
+# Usage, from the project's root: Rscript bench/speed.R [peers] [sizes] [awkward] [scaling] [threads]
 library(almostexact)
-for (file in c("measure", "designs", "peers")) source(sprintf("bench/%s.R", file))
+for (file in c("measure", "designs", "awkward", "peers")) source(sprintf("bench/%s.R", file))
 set.seed(1)
 
 beside_peers <- function() {
@@ -44,9 +44,11 @@ draw_ratios <- function(table) {
 }
 
 #' The time and memory of large jobs that have no peer
-at_full_size <- function() {
-  rows <- lapply(names(size_cases), function(work) {
-    case <- size_cases[[work]]
+#' @param cases (named list) Each from `size_case()`.
+#' @param title (string) The table's heading.
+at_full_size <- function(cases, title) {
+  rows <- lapply(names(cases), function(work) {
+    case <- cases[[work]]
     data <- case$data()
     if (is.null(data)) {
       message("Skipped, because ALMOSTEXACT_DATA does not hold its data: ", work)
@@ -57,7 +59,7 @@ at_full_size <- function() {
       `limit, s` = case$limit, `extra MB` = extra_megabytes(case$fit, data), check.names = FALSE
     )
   })
-  report(do.call(rbind, rows), "Large jobs")
+  report(Filter(function(column) !all(is.na(column)), do.call(rbind, rows)), title)
 }
 
 scaling <- function() {
@@ -100,7 +102,12 @@ two_threads <- function() {
   report(do.call(rbind, rows), "Two threads against one")
 }
 
-parts <- list(peers = beside_peers, sizes = at_full_size, scaling = scaling, threads = two_threads)
+parts <- list(
+  peers = beside_peers,
+  sizes = function() at_full_size(size_cases, "Large jobs"),
+  awkward = function() at_full_size(awkward_cases, "Awkward jobs, 100,000 rows"),
+  scaling = scaling, threads = two_threads
+)
 asked <- if (length(commandArgs(TRUE)) > 0) commandArgs(TRUE) else names(parts)
 options(almostexact.threads = 2)
 for (part in match.arg(asked, names(parts), several.ok = TRUE)) parts[[part]]()
