@@ -63,7 +63,7 @@ check_some_matched <- function(matching) {
       "fewer covariates", "fewer `bins`",
       if (any(matching$search$exact)) "fewer in `exact`",
       if (matching$search$missing == "wait") "`missing = \"level\"`",
-      if (matching$path$stop == "early_stop") "a larger `early_stop`"
+      if (matching$path$stop %in% c("early_stop", "predictors_left")) "a larger `early_stop`"
     )
     stop_user(
       "%s found a match with the other value of the instrument. The search stopped because %s.\n%s",
@@ -129,7 +129,7 @@ loose_matches_note <- function(path) {
 
 #' What `print()` says of matches made without covariates that predict the treatment
 #'
-#' Taking the treatment's part out of the outcome can hide such a covariate from PE.
+#' A large `early_stop`, or many small losses, can let them go, and PE need not show it.
 #' @param path (list) The core's record of the steps.
 #' @noRd
 lost_predictor_note <- function(path) {

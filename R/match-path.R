@@ -88,6 +88,10 @@ stop_reason <- function(matching) {
     } else {
       "one covariate was left"
     },
+    predictors_left = sprintf(
+      "any further drop would raise the treatment's prediction error by more than %g%%",
+      100 * search$early_stop
+    ),
     set_limit = sprintf("the limit of %s was reached", show_count(search$max_sets, "set")),
     early_stop = sprintf(
       "dropping %s would raise PE to %.3g, more than %g%% above its lowest, %.3g",

@@ -47,6 +47,13 @@ plain_pe <- function(holdout, kept, adjust = TRUE) {
   sum(errors) / stats::var(holdout$y - slope * holdout$d)
 }
 
+# Whether a set predicts the treatment much worse than one of `larger` that has one covariate more.
+plain_loses_predictor <- function(set, larger, holdout, early_stop) {
+  error <- function(kept) plain_pe(transform(holdout, y = holdout$d), kept, adjust = FALSE)
+  parents <- Filter(function(other) length(other) == length(set) + 1 && all(set %in% other), larger)
+  any(error(set) > (1 + early_stop) * vapply(parents, error, 1))
+}
+
 # Returns each row's group and step, and each step's PE.
 plain_search <- function(study, weights = NULL, holdout = NULL, dame = FALSE, exact = character(),
                          wait = FALSE, early_stop = 0.05, trade_off = 0.1, max_sets = Inf) {
@@ -69,6 +76,10 @@ plain_search <- function(study, weights = NULL, holdout = NULL, dame = FALSE, ex
     visited <- c(visited, list(kept))
     errors <- c(errors, cost(kept))
     candidates <- plain_candidates(if (dame) visited else list(kept), all, exact, dame)
+    if (is.null(weights)) {
+      is_refused <- vapply(candidates, plain_loses_predictor, NA, visited, holdout, early_stop)
+      candidates <- candidates[!is_refused]
+    }
     is_done <- length(unique(study$z[is.na(group)])) < 2 | length(visited) >= max_sets
     if (is_done || length(candidates) == 0) break
     costs <- vapply(candidates, cost, 1)

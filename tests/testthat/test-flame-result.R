@@ -66,7 +66,7 @@ test_that("no match is an error that says what to change", {
   )
 })
 
-test_that("print() says when the treatment's part hid a confounder from PE", {
+test_that("a confounder that the treatment's part hides from PE is kept, or its loss is noted", {
   set.seed(1)
   study <- sim_flame(3000, p = 12)
   unobserved <- rnorm(3000)
@@ -75,13 +75,14 @@ test_that("print() says when the treatment's part hid a confounder from PE", {
   study$y <- 2 * study$x1 + unobserved + rnorm(3000)
   says_so <- function(fit) any(grepl("predict the treatment", flame_details(fit)$notes))
   for (algorithm in c("flame", "dame")) {
-    fit <- flame_iv(y ~ d | z, study, algorithm = algorithm, holdout = 0.3)
-    expect_true(anyNA(matched_groups(fit)$x1))
-    expect_true(says_so(fit))
+    kept <- flame_iv(y ~ d | z, study, algorithm = algorithm, holdout = 0.3)
+    expect_false(anyNA(matched_groups(kept)$x1))
+    expect_false(says_so(kept))
+    expect_lt(abs(kept$estimate[1]), 3 * kept$std.error[2])
+    lost <- flame_iv(y ~ d | z, study, algorithm = algorithm, holdout = 0.3, early_stop = Inf)
+    expect_true(anyNA(matched_groups(lost)$x1))
+    expect_true(says_so(lost))
   }
-  kept <- flame_iv(y ~ d | z, study, exact = ~x1, holdout = 0.3)
-  expect_false(says_so(kept))
-  expect_lt(abs(kept$estimate[1]), 3 * kept$std.error[2])
   expect_false(says_so(flame_iv(y ~ d | z, transform(study, d = z / 3))))
 })
 

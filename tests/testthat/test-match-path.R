@@ -36,3 +36,17 @@ test_that("a constant in `exact` is not given as the reason to stop", {
   fit <- flame_iv(y ~ d | z, study, exact = ~city, holdout = study)
   expect_identical(match_path(fit)$stop, "one covariate was left")
 })
+
+test_that("the search stops when all that is left predicts the treatment", {
+  set.seed(1)
+  study <- sim_flame(2000, p = 3)
+  study$d <- study$z + study$x1 + study$x2 + rnorm(2000) / 4
+  study$y <- rnorm(2000)
+  study$z[study$x1 + study$x2 == 0] <- 0
+  study$z[study$x1 + study$x2 == 2] <- 1
+  for (algorithm in c("flame", "dame")) {
+    path <- match_path(flame_iv(y ~ d | z, study, algorithm = algorithm, holdout = study))
+    expect_identical(path$dropped, c(NA, "x3"))
+    expect_match(path$stop[2], "raise the treatment's prediction error by more than 5%")
+  }
+})

@@ -72,6 +72,7 @@ pub fn path_record(path: &Path) -> Record {
     match &path.stop {
         Stop::ArmMatched => record.with("stop", "arm_matched"),
         Stop::Exhausted => record.with("stop", "exhausted"),
+        Stop::PredictorsLeft => record.with("stop", "predictors_left"),
         Stop::SetLimit => record.with("stop", "set_limit"),
         Stop::ErrorRose { kept, error } => record
             .with("stop", "early_stop")

@@ -3,8 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use hashbrown::HashSet;
+use hashbrown::HashMap;
 
+use super::gram::{OUTCOME, TREATMENT};
 use super::pool::without;
 use super::search::{Search, TIED};
 use super::{CovariateSet, Ranking, Stop};
@@ -22,8 +23,9 @@ pub(super) fn run(
     let mut frontier = Frontier {
         all,
         ranking,
-        visited: HashSet::new(),
+        visited: HashMap::new(),
         ready: BinaryHeap::new(),
+        has_refused: false,
     };
     frontier.visit(all, search)?;
     loop {
@@ -32,7 +34,10 @@ pub(super) fn run(
         }
         let (sets, errors) = frontier.next_batch(search)?;
         if sets.is_empty() {
-            return Ok(Stop::Exhausted);
+            return Ok(match frontier.has_refused {
+                true => Stop::PredictorsLeft,
+                false => Stop::Exhausted,
+            });
         }
         let may_match = screen(search, &sets)?;
         for ((kept, error), may_match) in sets.into_iter().zip(errors).zip(may_match) {
@@ -72,9 +77,12 @@ struct Candidate {
 struct Frontier<'a> {
     all: &'a CovariateSet,
     ranking: &'a Ranking,
-    visited: HashSet<CovariateSet>,
+    /// Each with the treatment's PE on it, which is 0 with fixed weights.
+    visited: HashMap<CovariateSet, f64>,
     /// The sets whose supersets have all been visited.
     ready: BinaryHeap<Reverse<Candidate>>,
+    /// Whether a set was passed over because it lacks a predictor of the treatment.
+    has_refused: bool,
 }
 
 impl Frontier<'_> {
@@ -85,22 +93,32 @@ impl Frontier<'_> {
         {
             let mut kept = self.all.clone();
             best.dropped.iter().for_each(|&place| kept.remove(place));
-            self.visit(&kept, search)?;
-            sets.push(kept);
-            errors.push(best.error_bits.map(f64::from_bits));
+            if self.visit(&kept, search)? {
+                sets.push(kept);
+                errors.push(best.error_bits.map(f64::from_bits));
+            }
         }
         Ok((sets, errors))
     }
 
-    fn visit(&mut self, kept: &CovariateSet, search: &Search) -> Result<()> {
+    /// False if the set is refused: it predicts the treatment worse than one with a covariate more.
+    fn visit(&mut self, kept: &CovariateSet, search: &Search) -> Result<bool> {
         search.control.check()?;
-        self.visited.insert(kept.clone());
+        let error = match self.ranking {
+            Ranking::Learned(ridge) => ridge.error(TREATMENT, kept, search.control)?,
+            Ranking::Fixed(_) => 0.0,
+        };
+        if (self.supersets(kept).flatten()).any(|base| search.options.is_too_high(error, base)) {
+            self.has_refused = true;
+            return Ok(false);
+        }
+        self.visited.insert(kept.clone(), error);
         let subsets: Vec<CovariateSet> = (search.droppable(kept).into_iter())
             .map(|drop| without(kept, drop))
-            .filter(|subset| self.has_visited_supersets(subset))
+            .filter(|subset| self.supersets(subset).all(|visit| visit.is_some()))
             .collect();
         let errors = match self.ranking {
-            Ranking::Learned(ridge) => ridge.errors(&subsets, search.control)?,
+            Ranking::Learned(ridge) => ridge.errors(OUTCOME, &subsets, search.control)?,
             Ranking::Fixed(_) => Vec::new(),
         };
         for (place, subset) in subsets.iter().enumerate() {
@@ -116,16 +134,17 @@ impl Frontier<'_> {
                 error_bits: errors.get(place).map(|error| error.to_bits()),
             }));
         }
-        Ok(())
+        Ok(true)
     }
 
-    fn has_visited_supersets(&self, set: &CovariateSet) -> bool {
+    /// The treatment's PE on each set with one covariate more, if that set has been visited.
+    fn supersets<'s>(&'s self, set: &'s CovariateSet) -> impl Iterator<Item = Option<f64>> + 's {
         let mut superset = set.clone();
-        self.all.difference(set).all(|dropped| {
+        self.all.difference(set).map(move |dropped| {
             superset.insert(dropped);
-            let visited = self.visited.contains(&superset);
+            let visit = self.visited.get(&superset).copied();
             superset.remove(dropped);
-            visited
+            visit
         })
     }
 }

@@ -1,5 +1,6 @@
 //! FLAME: drop the covariate that is missed least, match, and repeat.
 
+use super::gram::{OUTCOME, TREATMENT};
 use super::pool::without;
 use super::search::{Search, TIED, balancing_factor};
 use super::{CovariateSet, Ranking, Ridge, Stop};
@@ -29,7 +30,10 @@ pub(super) fn run(
             }
         };
         let Some(choice) = choice else {
-            return Ok(Stop::Exhausted);
+            return Ok(match droppable.is_empty() {
+                true => Stop::Exhausted,
+                false => Stop::PredictorsLeft,
+            });
         };
         if let Some(stop) = search.early_stop(&choice.kept, choice.error) {
             return Ok(stop);
@@ -54,15 +58,31 @@ fn lightest(kept: &CovariateSet, droppable: &[usize], weights: &[f64]) -> Option
     })
 }
 
-/// The drop with the highest MQ = C·BF − PE.
+/// What is left after each drop that spares the treatment's predictors.
+fn allowed_sets(
+    search: &Search,
+    kept: &CovariateSet,
+    droppable: &[usize],
+    ridge: &Ridge,
+) -> Result<Vec<CovariateSet>> {
+    let sets: Vec<_> = (droppable.iter().map(|&drop| without(kept, drop))).collect();
+    let base = ridge.error(TREATMENT, kept, search.control)?;
+    let errors = ridge.errors(TREATMENT, &sets, search.control)?;
+    let is_allowed = |error: f64| !search.options.is_too_high(error, base);
+    Ok((sets.into_iter().zip(errors))
+        .filter_map(|(set, error)| is_allowed(error).then_some(set))
+        .collect())
+}
+
+/// The allowed drop with the highest MQ = C·BF − PE.
 fn best_quality(
     search: &mut Search,
     kept: &CovariateSet,
     droppable: &[usize],
     ridge: &Ridge,
 ) -> Result<Option<Choice>> {
-    let sets: Vec<_> = (droppable.iter().map(|&drop| without(kept, drop))).collect();
-    let errors = ridge.errors(&sets, search.control)?;
+    let sets = allowed_sets(search, kept, droppable, ridge)?;
+    let errors = ridge.errors(OUTCOME, &sets, search.control)?;
     // BF lies between 0 and 2, so a set with a larger error than this cannot win.
     let trade_off = search.options.trade_off;
     let reach = errors.iter().copied().fold(f64::INFINITY, f64::min) + 2.0 * trade_off + TIED;

@@ -6,7 +6,7 @@
 //! The response is y − b·d, where b is the treatment's slope given all covariates. It is y − τ·d
 //! that the groups must balance. In y itself a large effect drowns the covariates, and the search
 //! drops confounders. Where the treatment is confounded, b is not τ, and b·d may hide a covariate
-//! that matters. Such a covariate predicts the treatment, so that error is reported too.
+//! that matters. Such a covariate predicts the treatment, so the searches watch that error too.
 
 use rayon::prelude::*;
 
@@ -68,25 +68,31 @@ impl Ridge {
         self.arms.len() < 2 || self.arms.iter().any(is_thin)
     }
 
-    /// PE on `set`, for a response scaled to unit variance.
-    pub(super) fn error(&self, set: &CovariateSet, control: &Control) -> Result<f64> {
+    /// PE on `set`, for a response scaled to unit variance; 0 for one that is constant.
+    pub(super) fn error(
+        &self,
+        response: usize,
+        set: &CovariateSet,
+        control: &Control,
+    ) -> Result<f64> {
+        let variance = match response {
+            OUTCOME => self.variance,
+            _ if self.scatter.dd > 0.0 => self.scatter.dd / (self.units - 1.0),
+            _ => return Ok(0.0),
+        };
         (self.arms.iter()).try_fold(0.0, |sum, arm| {
-            Ok(sum + arm.error(OUTCOME, set, control)? / self.variance)
+            Ok(sum + arm.error(response, set, control)? / variance)
         })
     }
 
-    /// The same for the treatment; 0 if that is constant.
-    pub(super) fn treatment_error(&self, set: &CovariateSet, control: &Control) -> Result<f64> {
-        if self.scatter.dd <= 0.0 {
-            return Ok(0.0);
-        }
-        let errors = (self.arms.iter()).map(|arm| arm.error(TREATMENT, set, control));
-        Ok(errors.sum::<Result<f64>>()? * (self.units - 1.0) / self.scatter.dd)
-    }
-
-    pub(super) fn errors(&self, sets: &[CovariateSet], control: &Control) -> Result<Vec<f64>> {
+    pub(super) fn errors(
+        &self,
+        response: usize,
+        sets: &[CovariateSet],
+        control: &Control,
+    ) -> Result<Vec<f64>> {
         let sets = sets.par_iter().with_min_len(16);
-        sets.map(|set| self.error(set, control)).collect()
+        sets.map(|set| self.error(response, set, control)).collect()
     }
 
     /// Drops the covariates outside `set` for good, which makes its subsets quicker to score.

@@ -1,5 +1,6 @@
 //! The options of a search, the path that it leaves, and the rules that FLAME and DAME share.
 
+use super::gram::{OUTCOME, TREATMENT};
 use super::{CovariateSet, Pool, Ridge, Units, dame, greedy};
 use crate::{Control, Result};
 
@@ -23,8 +24,16 @@ pub struct Options {
     pub ignored: CovariateSet,
     /// C in MQ = C·BF − PE. Unused with fixed weights, like `early_stop`.
     pub trade_off: f64,
-    /// The share by which PE may exceed the lowest PE so far.
+    /// The share by which PE may exceed the lowest PE so far, and by which one drop may raise the
+    /// treatment's PE.
     pub early_stop: f64,
+}
+
+impl Options {
+    /// Whether `error` exceeds `base` by more than the search allows.
+    pub(super) fn is_too_high(&self, error: f64, base: f64) -> bool {
+        error - base > self.early_stop * base + TIED
+    }
 }
 
 /// What says which covariates matter.
@@ -51,6 +60,8 @@ pub enum Stop {
     ArmMatched,
     /// No covariate can be dropped, or no set is left to visit.
     Exhausted,
+    /// The same, but only because the covariates that predict the treatment must stay.
+    PredictorsLeft,
     /// The next step, on `kept`, would have had this prediction error.
     ErrorRose {
         kept: CovariateSet,
@@ -80,7 +91,7 @@ pub fn search(
     let (error, weak_holdout) = match &mut ranking {
         Ranking::Learned(ridge) => {
             ridge.start(&all, control)?;
-            (Some(ridge.error(&all, control)?), ridge.is_weak())
+            (Some(ridge.error(OUTCOME, &all, control)?), ridge.is_weak())
         }
         Ranking::Fixed(_) => (None, false),
     };
@@ -131,13 +142,9 @@ impl Search<'_> {
 
     /// The early stop that a step on `kept` would bring about, if any.
     pub fn early_stop(&self, kept: &CovariateSet, error: Option<f64>) -> Option<Stop> {
-        let error = error?;
-        (error - self.lowest_error > self.options.early_stop * self.lowest_error + TIED).then(
-            || {
-                let kept = kept.clone();
-                Stop::ErrorRose { kept, error }
-            },
-        )
+        let error = error.filter(|&error| self.options.is_too_high(error, self.lowest_error))?;
+        let kept = kept.clone();
+        Some(Stop::ErrorRose { kept, error })
     }
 
     /// Matches on `kept` and records the step. The pool is spared unless it `may_match`.
@@ -156,7 +163,7 @@ impl Search<'_> {
         };
         let treatment_error = match ranking {
             Ranking::Learned(ridge) if self.steps.is_empty() || matched != [0, 0] => {
-                Some(ridge.treatment_error(&kept, self.control)?)
+                Some(ridge.error(TREATMENT, &kept, self.control)?)
             }
             _ => None,
         };
