@@ -14,6 +14,7 @@
 #' @param delta (number) \eqn{\delta}, the strength of the confounding that runs through `z`.
 #' @param misspecified (flag) Whether to report the covariates as \eqn{\exp(X_1 / 2)},
 #'   \eqn{1 / (1 + \exp(X_2)) + 10} and \eqn{(Z / 25 + 0.6)^3}, so that linear models are wrong.
+#' @param ... Unused.
 #' @return A data frame with the outcome `y`, baseline covariates `x1` and `x2`, treatment `a`,
 #'   intermediate covariate `z` and mediator `m`.
 #' @references
@@ -23,7 +24,8 @@
 #' set.seed(1)
 #' telescope_match(y ~ x1 + x2 | a | z | m, sim_telescope(1000, effect = 2))
 #' @export
-sim_telescope <- function(n = 1000, effect = 0, delta = 3.5, misspecified = FALSE) {
+sim_telescope <- function(n = 1000, effect = 0, delta = 3.5, misspecified = FALSE, ...) {
+  check_no_dots(...)
   n <- check_count(n, "n", max = 1e8)
   effect <- check_number(effect, "effect")
   delta <- check_number(delta, "delta", min = -1e6, max = 1e6)

@@ -143,13 +143,13 @@ instrument and all covariates. Awan and others (2019) use \eqn{y} itself, as do
 \code{adjust_pe = FALSE} and a holdout without the treatment. A large effect of the treatment then
 hides the covariates' effects, and a small study may drop a confounder.
 
-Neither response is safe on all data. Where the treatment is confounded, \eqn{b} is not its
-effect, and \eqn{b d} can hide a covariate that moves both treatment and outcome. So \code{print()}
-says when units were matched with the treatment's own prediction error more than 5\% above that
-on all covariates. Put the covariates that the instrument is known to depend on in \code{exact}.
+Where the treatment is confounded, \eqn{b} is not its effect, and \eqn{b d} can hide a covariate
+that moves both treatment and outcome. So with this response, no covariate is dropped whose loss
+would raise the treatment's own PE by more than \code{early_stop}. A small holdout can still miss a
+weak confounder: put the covariates that the instrument is known to depend on in \code{exact}.
 
-The search stops when one arm is fully matched, when one covariate or only those in \code{exact} are
-left, or when the next step would raise PE more than \code{early_stop} above the lowest PE so far.
+The search stops when one arm is fully matched, when one covariate or only those that must stay
+are left, or when the next step would raise PE more than \code{early_stop} above the lowest PE so far.
 Ties go by the covariates' names, so the order of rows and columns does not matter.
 
 With \code{covariate_weights}, FLAME drops the lightest covariate first, and DAME takes the set of

@@ -15,6 +15,8 @@ sim_telescope(n = 1000, effect = 0, delta = 3.5, misspecified = FALSE)
 
 \item{misspecified}{(flag) Whether to report the covariates as \eqn{\exp(X_1 / 2)},
 \eqn{1 / (1 + \exp(X_2)) + 10} and \eqn{(Z / 25 + 0.6)^3}, so that linear models are wrong.}
+
+\item{...}{Unused.}
 }
 \value{
 A data frame with the outcome \code{y}, baseline covariates \code{x1} and \code{x2}, treatment \code{a},
