@@ -46,13 +46,13 @@ new_frame <- function(columns, subset = NULL, keep_missing = character(), thread
   n_input <- check_lengths(columns)
   rows <- if (!is.null(subset)) subset_rows(subset, n_input)
   if (!is.null(rows)) columns <- lapply(columns, take_rows, rows)
-  frame <- scan_columns(columns, threads)
+  frame <- scan_columns(columns, keep_missing, threads)
   n_chosen <- frame$n
-  incomplete <- if (anyNA(frame$size)) setdiff(labels[is.na(frame$size)], keep_missing)
+  incomplete <- if (anyNA(frame$size)) setdiff(names(which(is.na(frame$size))), keep_missing)
   if (length(incomplete) > 0) {
     complete <- complete_rows(columns[incomplete])
     rows <- if (is.null(rows)) complete else rows[complete]
-    frame <- scan_columns(lapply(columns, take_rows, complete), threads)
+    frame <- scan_columns(lapply(columns, take_rows, complete), keep_missing, threads)
     frame$notes <- missing_note(n_chosen - frame$n, incomplete)
   }
   check_magnitudes(frame)
@@ -63,12 +63,17 @@ new_frame <- function(columns, subset = NULL, keep_missing = character(), thread
 #' @param columns (named list) Plain columns.
 #' @param threads (integer) From `check_threads()`.
 #' @noRd
-scan_columns <- function(columns, threads) {
+scan_columns <- function(columns, keep_missing, threads) {
   for (index in seq_along(columns)) {
     if (is.object(columns[[index]])) columns[[index]] <- drop_unused_levels(columns[[index]])
   }
-  scan <- call_core("scan", list(columns = unname(columns)), threads)
-  names(scan$size) <- names(scan$zero_one) <- names(columns)
+  scanned <- columns
+  if (length(keep_missing) > 0) {
+    # Integers that may be missing cannot be at fault.
+    scanned <- columns[!names(columns) %in% keep_missing | vapply(columns, is.double, NA)]
+  }
+  scan <- call_core("scan", list(columns = unname(scanned)), threads)
+  names(scan$size) <- names(scan$zero_one) <- names(scanned)
   c(scan, list(columns = columns, n = NROW(columns[[1]])))
 }
 

@@ -45,20 +45,19 @@ impl<'a> MemoryPool<'a> {
         Groups::new(self.keys, &self.taken)
     }
 
-    /// Takes out the unmatched patterns at some places, and returns them.
-    fn remove(&mut self, places: &[u32]) -> Vec<u32> {
-        const REMOVED: u32 = u32::MAX;
-        let take = |&place: &u32| std::mem::replace(&mut self.patterns[place as usize], REMOVED);
-        let removed = places.iter().map(take).collect();
-        // `retain` would mispredict a branch for most patterns.
-        let mut kept = 0;
-        for place in 0..self.patterns.len() {
-            let pattern = self.patterns[place];
-            self.patterns[kept] = pattern;
-            kept += usize::from(pattern != REMOVED);
+    /// The unmatched patterns but those at some places.
+    fn without(&self, places: &[u32]) -> Vec<u32> {
+        let mut kept = vec![0; self.patterns.len() - places.len() + 1];
+        // Writing always and counting sometimes leaves no branch to mispredict.
+        let mut is_kept = vec![true; self.patterns.len()];
+        (places.iter()).for_each(|&place| is_kept[place as usize] = false);
+        let mut count = 0;
+        for (&pattern, is_kept) in self.patterns.iter().zip(is_kept) {
+            kept[count] = pattern;
+            count += usize::from(is_kept);
         }
-        self.patterns.truncate(kept);
-        removed
+        kept.truncate(count);
+        kept
     }
 
     /// Whoever matches on a set also matches on any part of it. So the covariates that all `sets`
@@ -116,15 +115,21 @@ impl Pool for MemoryPool<'_> {
         let sieve = Sieve::new(self.keys, set, self.control);
         let entries = sieve.entries(&self.patterns, self.units)?;
         let places = sieve.matches(&entries, set)?;
-        let matched = total(places.iter().map(|&place| entries[place as usize].units));
-        if !places.is_empty() {
-            let patterns = self.remove(&places);
-            self.taken.push(Taken {
-                step: step as u32,
-                mask: Mask::new(&self.keys.fields, self.keys.words, set),
-                patterns,
-            });
+        if places.is_empty() {
+            return Ok([0, 0]);
         }
+        let take = || {
+            let places = places.iter().map(|&place| place as usize);
+            let matched = total(places.clone().map(|place| entries[place].units));
+            (matched, places.map(|place| self.patterns[place]).collect())
+        };
+        let ((matched, patterns), rest) = rayon::join(take, || self.without(&places));
+        self.patterns = rest;
+        self.taken.push(Taken {
+            step: step as u32,
+            mask: Mask::new(&self.keys.fields, self.keys.words, set),
+            patterns,
+        });
         self.unmatched = [0, 1].map(|arm| self.unmatched[arm] - matched[arm]);
         Ok(matched)
     }

@@ -10,7 +10,7 @@ use foldhash::fast::FixedState;
 use hashbrown::HashTable;
 use rayon::prelude::*;
 
-use super::arm_table::{BOTH_ARMS, mark, sift};
+use super::arm_table::{mark, sift};
 use super::keys::{Field, Mask};
 use super::{CovariateSet, Keys, Units};
 use crate::{Control, Result, memory};
@@ -115,7 +115,8 @@ impl<'a> Sieve<'a> {
             self.control,
         )?;
         Ok(total(entries.iter().map(|entry| {
-            let matches = u32::from(table[entry.direct(mask).0] == BOTH_ARMS);
+            // 1 for both arms, else 0. A comparison would compile to a branch that is often missed.
+            let matches = (u32::from(table[entry.direct(mask).0]) + 1) >> 2;
             [entry.units[0] * matches, entry.units[1] * matches]
         })))
     }
