@@ -48,7 +48,7 @@ impl<'a> Column<'a> {
     }
 
     /// Writes the values from row `start` on, less `origin`, into `out`.
-    #[inline]
+    #[inline(always)]
     pub fn read_from(self, start: usize, origin: f64, out: &mut [f64]) {
         match self.slice(start..start + out.len()) {
             Self::Real(values) => {

@@ -15,6 +15,7 @@ pub mod neighbours;
 pub mod normal;
 pub mod random;
 pub mod scan;
+mod simd;
 
 pub mod flame;
 

@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use super::{Cell, Covariance, Design, Groups, Moments, Pair, Stratum, strata};
+use crate::simd::widest;
 
 /// Small enough that both passes over a chunk stay in the first-level cache.
 const CHUNK_ROWS: usize = 512;
@@ -25,7 +26,12 @@ pub(super) fn summarize(design: &Design) -> Vec<Stratum> {
 fn arm_moments(design: &Design, origin: Pair) -> [Moments; 2] {
     let chunks: Vec<[Moments; 2]> = (0..design.len().div_ceil(CHUNK_ROWS))
         .into_par_iter()
-        .map(|chunk| chunk_moments(design, origin, chunk * CHUNK_ROWS))
+        .map(|chunk| {
+            widest(
+                #[inline(always)]
+                || chunk_moments(design, origin, chunk * CHUNK_ROWS),
+            )
+        })
         .collect();
     [0, 1].map(|arm| merge_in_halves(&chunks, arm))
 }
@@ -42,6 +48,7 @@ fn merge_in_halves(chunks: &[[Moments; 2]], arm: usize) -> Moments {
     }
 }
 
+#[inline(always)]
 fn chunk_moments(design: &Design, origin: Pair, start: usize) -> [Moments; 2] {
     let rows = CHUNK_ROWS.min(design.len() - start);
     let [mut y, mut d, mut in_arm] = [[0.0; CHUNK_ROWS]; 3];
@@ -56,6 +63,7 @@ fn chunk_moments(design: &Design, origin: Pair, start: usize) -> [Moments; 2] {
 }
 
 /// The moments of the rows whose mask is 1. A mask has no branch to mispredict.
+#[inline(always)]
 fn masked_moments(y: &[f64], d: &[f64], mask: &[f64]) -> Moments {
     let [count, sum_y, sum_d] = lane_sums(y, d, mask, |y, d, mask| [mask, mask * y, mask * d]);
     if count == 0.0 {
@@ -77,7 +85,7 @@ fn masked_moments(y: &[f64], d: &[f64], mask: &[f64]) -> Moments {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn lane_sums(
     y: &[f64],
     d: &[f64],

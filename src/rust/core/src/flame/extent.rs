@@ -2,6 +2,7 @@
 
 use crate::Column;
 use crate::column::MISSING_INTEGER;
+use crate::simd::widest;
 
 /// Adding this to a number below 2³¹ in size rounds it, and leaves it in the sum's low bits.
 pub(super) const ROUNDER: f64 = (3_u64 << 51) as f64;
@@ -17,7 +18,13 @@ pub(super) struct Extent {
 
 impl Extent {
     pub fn of(column: Column) -> Self {
-        pulp::Arch::new().dispatch(Measure(column))
+        widest(
+            #[inline(always)]
+            || match column {
+                Column::Integer(values) => Self::of_integers(values),
+                Column::Real(values) => Self::of_reals(values),
+            },
+        )
     }
 
     #[inline(always)]
@@ -61,20 +68,6 @@ impl Extent {
             highest,
             has_missing: missing > 0,
             is_whole: broken == missing && (-lowest).max(highest) < f64::from(i32::MAX),
-        }
-    }
-}
-
-struct Measure<'a>(Column<'a>);
-
-impl pulp::WithSimd for Measure<'_> {
-    type Output = Extent;
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) -> Extent {
-        match self.0 {
-            Column::Integer(values) => Extent::of_integers(values),
-            Column::Real(values) => Extent::of_reals(values),
         }
     }
 }

@@ -5,6 +5,7 @@
 use rayon::prelude::*;
 
 use super::{Coded, CovariateSet};
+use crate::simd::widest;
 use crate::{Control, Error, Result, memory};
 
 /// Rows are packed a block at a time, so that the block's words stay in the first-level cache.
@@ -81,13 +82,10 @@ impl Keys {
         let mut data = zeroes(rows * words)?;
         let blocks = data.par_chunks_mut(BLOCK_ROWS * words).enumerate();
         blocks.try_for_each(|(block, keys)| {
-            pulp::Arch::new().dispatch(PackBlock {
-                columns,
-                fields: &fields,
-                start: block * BLOCK_ROWS,
-                keys,
-                words,
-            });
+            widest(
+                #[inline(always)]
+                || pack_block(columns, &fields, block * BLOCK_ROWS, keys, words),
+            );
             control.check()
         })?;
         Ok(Self {
@@ -161,28 +159,16 @@ fn lay_out(columns: &[Coded], missing: Missing) -> Vec<Field> {
     columns.iter().map(place).collect()
 }
 
-/// Packs the rows from `start` on into `keys`, with the widest vectors that the CPU has.
-struct PackBlock<'a> {
-    columns: &'a [Coded<'a>],
-    fields: &'a [Field],
-    start: usize,
-    keys: &'a mut [u64],
-    words: usize,
-}
-
-impl pulp::WithSimd for PackBlock<'_> {
-    type Output = ();
-
-    #[inline(always)]
-    fn with_simd<S: pulp::Simd>(self, _: S) {
-        let mut buffer = [0; BLOCK_ROWS];
-        let buffer = &mut buffer[..self.keys.len() / self.words];
-        for (place, (column, field)) in self.columns.iter().zip(self.fields).enumerate() {
-            column.pack_into(self.start, buffer, field.shift, field.last_code);
-            if (self.fields.get(place + 1)).is_none_or(|next| next.word != field.word) {
-                for (key, packed) in self.keys.chunks_exact_mut(self.words).zip(&mut *buffer) {
-                    key[field.word] = std::mem::take(packed);
-                }
+/// Packs the rows from `start` on into `keys`, which have so many `words` each.
+#[inline(always)]
+fn pack_block(columns: &[Coded], fields: &[Field], start: usize, keys: &mut [u64], words: usize) {
+    let mut buffer = [0; BLOCK_ROWS];
+    let buffer = &mut buffer[..keys.len() / words];
+    for (place, (column, field)) in columns.iter().zip(fields).enumerate() {
+        column.pack_into(start, buffer, field.shift, field.last_code);
+        if (fields.get(place + 1)).is_none_or(|next| next.word != field.word) {
+            for (key, packed) in keys.chunks_exact_mut(words).zip(&mut *buffer) {
+                key[field.word] = std::mem::take(packed);
             }
         }
     }
