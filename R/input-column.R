@@ -18,7 +18,7 @@ plain_column <- function(column, label) {
   column <- without_user_missing(column)
   if (NCOL(column) > 1) {
     values <- as.double(unclass(column))
-    return(matrix(values, nrow(column), dimnames = list(NULL, colnames(column))))
+    return(matrix(values, nrow(column), ncol(column), dimnames = list(NULL, colnames(column))))
   }
   attributes(column) <- NULL
   if (is.character(column)) text_factor(column) else column

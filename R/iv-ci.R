@@ -103,7 +103,9 @@ leading_argument <- function(...) {
   names <- ...names() %||% character(...length())
   place <- c(which(names == "formula" | names == "y"), which(is.na(names) | names == ""))[1]
   if (is.na(place)) stop_iv_usage()
-  ...elt(place)
+  leading <- ...elt(place)
+  if (inherits(leading, "formula") && any(names %in% c("y", "d", "z"))) stop_iv_usage()
+  leading
 }
 
 #' Refuse a call that is neither form of `iv_ci()`

@@ -24,6 +24,9 @@ for (name in names(estimator_calls)) {
       expect_input_error(quietly(run_estimator(name, study)), case$says)
     }
     expect_input_error(run_estimator(name, clean_study()[0, ]), "no rows")
+    with_matrix <- clean_study()
+    with_matrix$z <- cbind(first = with_matrix$z, second = 1)
+    expect_input_error(run_estimator(name, with_matrix[0, ]), "no rows")
   })
 
   test_that(paste("a name that is not in the data is refused, with the nearest:", name), {

@@ -67,6 +67,8 @@ test_that("either form is recognized whatever the order of its arguments", {
   expect_identical(iv_ci(level = 0.9, z = trial$z, y = trial$y, d = trial$d)$estimate, expected)
   expect_identical(do.call(iv_ci, list(y ~ d | z, trial))$estimate, expected)
   expect_input_error(iv_ci(), "Give a `formula`")
+  expect_input_error(iv_ci(y = ~1, d = trial$d, z = trial$z), "Give a `formula`")
+  expect_input_error(iv_ci(y ~ d | z, d = trial), "Give a `formula`")
   expect_input_error(iv_ci("y ~ d | z", trial), "Give a `formula`")
 })
 
