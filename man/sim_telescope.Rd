@@ -4,7 +4,7 @@
 \alias{sim_telescope}
 \title{Simulate a study with a confounded mediator}
 \usage{
-sim_telescope(n = 1000, effect = 0, delta = 3.5, misspecified = FALSE)
+sim_telescope(n = 1000, effect = 0, delta = 3.5, misspecified = FALSE, ...)
 }
 \arguments{
 \item{n}{(count) The number of units, up to 100,000,000.}
