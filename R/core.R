@@ -19,6 +19,8 @@ call_core <- function(job, args, threads = 1L, about = NULL) {
     return(reply$value)
   }
   if (reply$error == "interrupt") rlang::interrupt()
+  # R does not see the core run short, and would keep its garbage through the next try.
+  if (reply$error == "memory") gc()
   context <- switch(reply$error,
     input = about,
     internal = "This is a bug in almostexact. Please report it."

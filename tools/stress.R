@@ -32,7 +32,7 @@ ending_of <- function(call) {
 
 still_works <- function(session) {
   rows <- function() almostexact::iv_ci(died ~ received | assigned, almostexact::vitamin_a)$n
-  session$is_alive() && identical(session$run(rows), 23682L)
+  session$is_alive() && identical(try(session$run(rows), silent = TRUE), 23682L)
 }
 
 big_data <- quote({
@@ -115,7 +115,7 @@ limits <- function() {
 }
 
 memory_cap <- function() {
-  runs <- do.call(rbind, lapply(c(15, 40, 100, 300), under_cap, calls = long_calls))
+  runs <- do.call(rbind, lapply(c(15, 40, 100, 130, 200, 300), under_cap, calls = long_calls))
   report(runs, "Large work with too little memory")
   all(runs$usable, !startsWith(runs$ending, "almostexact_error_internal"))
 }

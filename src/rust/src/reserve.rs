@@ -5,15 +5,22 @@
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ptr::null_mut;
-use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, PoisonError};
 
-use almostexact_core::{Error, Result};
+use almostexact_core::{Error, Result, memory};
 
-/// Never touched, so it takes address space but no physical memory.
-const SIZE: Layout = Layout::new::<[u8; 64 << 20]>();
+/// The reserve is never touched, so it takes address space but no physical memory. After a failure
+/// the largest size may be out of reach for good, and small jobs must still run.
+const SIZES: [Layout; 3] = [
+    Layout::new::<[u8; 64 << 20]>(),
+    Layout::new::<[u8; 16 << 20]>(),
+    Layout::new::<[u8; 4 << 20]>(),
+];
 
 static RESERVE: AtomicPtr<u8> = AtomicPtr::new(null_mut());
+/// The reserve's place among [`SIZES`].
+static HELD: AtomicUsize = AtomicUsize::new(0);
 /// Makes a second thread that runs out wait until the first has given the reserve up.
 static SPENDING: Mutex<()> = Mutex::new(());
 
@@ -22,11 +29,23 @@ static ALLOCATOR: WithReserve = WithReserve;
 
 /// Called on R's thread before a job.
 pub fn restore() -> Result<()> {
-    if is_spent() {
-        // SAFETY: the layout's size is not zero.
-        RESERVE.store(unsafe { System.alloc(SIZE) }, Relaxed);
+    if !is_whole() {
+        give_up();
     }
+    for (place, size) in SIZES.into_iter().enumerate() {
+        if is_spent() {
+            HELD.store(place, Relaxed);
+            // SAFETY: the layout's size is not zero.
+            RESERVE.store(unsafe { System.alloc(size) }, Relaxed);
+        }
+    }
+    memory::set_short(is_spent());
     if is_spent() { Err(exhausted()) } else { Ok(()) }
+}
+
+/// A smaller reserve is enough for small jobs only.
+pub fn is_whole() -> bool {
+    HELD.load(Relaxed) == 0
 }
 
 pub fn is_spent() -> bool {
@@ -36,7 +55,7 @@ pub fn is_spent() -> bool {
 pub fn exhausted() -> Error {
     Error::Memory {
         what: "the work in hand",
-        bytes: SIZE.size(),
+        bytes: SIZES[0].size(),
     }
 }
 
@@ -47,12 +66,17 @@ fn retrying(request: impl Fn() -> *mut u8) -> *mut u8 {
         return block;
     }
     let _turn = SPENDING.lock().unwrap_or_else(PoisonError::into_inner);
+    memory::set_short(true);
+    give_up();
+    request()
+}
+
+fn give_up() {
     let reserve = RESERVE.swap(null_mut(), Relaxed);
     if !reserve.is_null() {
         // SAFETY: `restore` allocated it with this layout, and the swap made it ours alone.
-        unsafe { System.dealloc(reserve, SIZE) };
+        unsafe { System.dealloc(reserve, SIZES[HELD.load(Relaxed)]) };
     }
-    request()
 }
 
 struct WithReserve;

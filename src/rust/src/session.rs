@@ -14,6 +14,8 @@ use almostexact_core::{Control, Error, Result};
 use extendr_api::prelude::{Conversions, Function, Robj, pairlist};
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::reserve;
+
 /// Below about this many nanoseconds of work, starting threads costs more than they save.
 const PARALLEL_FROM: usize = 1_000_000;
 const POLL_EVERY: Duration = Duration::from_millis(50);
@@ -55,7 +57,7 @@ impl Session {
             if !stop.load(Relaxed) && poll_r(progress) {
                 stop.store(true, Relaxed);
             }
-            stop.load(Relaxed) || crate::reserve::is_spent()
+            stop.load(Relaxed) || reserve::is_spent()
         });
         Ok(Self {
             threads: threads.max(0) as usize,
@@ -72,6 +74,9 @@ impl Session {
         cost: usize,
         work: impl FnOnce(&Control) -> Result<T> + Send,
     ) -> Result<T> {
+        if cost >= PARALLEL_FROM && !reserve::is_whole() {
+            return Err(reserve::exhausted());
+        }
         let Some(pool) = self.pool_for(cost) else {
             return work(&self.control);
         };

@@ -1,16 +1,24 @@
 //! Allocation that fails with an error. Rust's own collections abort the process instead.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use crate::{Error, Result};
+
+static IS_SHORT: AtomicBool = AtomicBool::new(false);
+
+/// Lets the program's allocator say that it has had to use its last reserve. Requests made here
+/// then fail, even where they could be met.
+pub fn set_short(is_short: bool) {
+    IS_SHORT.store(is_short, Relaxed);
+}
 
 /// An empty vector with room for `capacity` items.
 pub fn with_capacity<T>(capacity: usize, what: &'static str) -> Result<Vec<T>> {
     let mut items = Vec::new();
-    items
-        .try_reserve_exact(capacity)
-        .map_err(|_| Error::Memory {
-            what,
-            bytes: capacity.saturating_mul(size_of::<T>()),
-        })?;
+    if items.try_reserve_exact(capacity).is_err() || IS_SHORT.load(Relaxed) {
+        let bytes = capacity.saturating_mul(size_of::<T>());
+        return Err(Error::Memory { what, bytes });
+    }
     Ok(items)
 }
 
