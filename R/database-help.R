@@ -1,8 +1,8 @@
 #' Tables in a database
 #'
 #' [iv_ci()] and [flame_iv()] take a `dplyr::tbl()`, filtered or not, as `data`. The database then
-#' does the grouping and matching, and R receives counts and sums. Your tables are only read. This
-#' needs the packages DBI, dplyr and dbplyr, and is tested on SQLite, PostgreSQL and Spark SQL.
+#' does the grouping, and R receives counts and sums, never the rows. Your tables are only read.
+#' This needs the packages DBI, dplyr and dbplyr, and is tested on SQLite, PostgreSQL and Spark SQL.
 #'
 #' @section What runs:
 #' The methods `"almost_exact"`, `"delta"` and `"bloom"` run with strata, clusters or FLAME's

@@ -17,8 +17,8 @@
 #' Step 0 matches on all covariates. Matched units leave the pool, and each later step matches
 #' those that are left on fewer covariates.
 #'
-#' * `"flame"` drops one covariate for good at each step: the one whose loss gives the highest
-#'   match quality, \eqn{MQ = C \cdot BF - PE}.
+#' * `"flame"` drops one covariate for good at each step: of those that may go, the one whose
+#'   loss gives the highest match quality, \eqn{MQ = C \cdot BF - PE}.
 #' * `"dame"` visits sets of covariates, each after all its supersets, so a covariate may return.
 #'   It takes the lowest PE first. It finds closer matches, but \eqn{p} covariates have
 #'   \eqn{2^p - 1} sets: at `max_sets` it ends with a warning and the matches so far.
@@ -33,14 +33,17 @@
 #' warning. Covariates that are constant, or split the rows just as another does, are set aside.
 #'
 #' The response is \eqn{y - b d}, where \eqn{b} is the treatment's slope in the holdout, given the
-#' instrument and all covariates. Awan and others (2019) use \eqn{y} itself, as do
-#' `adjust_pe = FALSE` and a holdout without the treatment. A large effect of the treatment then
-#' hides the covariates' effects, and a small study may drop a confounder.
+#' instrument and all covariates, or 0 if those determine it. Awan and others (2019) use \eqn{y}
+#' itself, as do `adjust_pe = FALSE` and a holdout without the treatment. A large effect of the
+#' treatment then hides the covariates' effects, and a small study may drop a confounder.
 #'
 #' Where the treatment is confounded, \eqn{b} is not its effect, and \eqn{b d} can hide a covariate
 #' that moves both treatment and outcome. So with this response, no covariate is dropped whose loss
-#' would raise the treatment's own PE by more than `early_stop`. A small holdout can still miss a
-#' weak confounder: put the covariates that the instrument is known to depend on in `exact`.
+#' would raise the treatment's own PE by more than `early_stop`; `summary()` names those.
+#'
+#' A confounder whose loss raises neither PE that much can still be dropped, with any holdout, and
+#' BF favours dropping it. `print()` says when the holdout shows that a dropped covariate mattered.
+#' Check [balance()], and put the covariates that the instrument is known to depend on in `exact`.
 #'
 #' The search stops when one arm is fully matched, when one covariate or only those that must stay
 #' are left, or when the next step would raise PE more than `early_stop` above the lowest PE so far.
@@ -79,7 +82,8 @@
 #' @param holdout (number or data frame) The share of the rows that is set aside at random to learn
 #'   PE, and not matched; or other rows with the same columns.
 #' @param C (number) How much matching more units counts against predicting the outcome.
-#' @param early_stop (number) The share by which PE may rise. `Inf` runs to the end.
+#' @param early_stop (number) The share by which PE may rise, and by which one drop may raise the
+#'   treatment's PE. `Inf` runs to the end.
 #' @param covariate_weights (named numeric or NULL) Each covariate's importance, from 0.
 #' @param exact (one-sided formula or NULL) Covariates that are never dropped.
 #' @param bins (count or named list) The number of bins for numeric covariates, or `Inf` for no
@@ -89,7 +93,8 @@
 #'   out.
 #' @param drop_unmixed (flag) Whether to discard groups in which the treatment does not vary.
 #' @param max_sets (count) The most sets of covariates that DAME visits, up to 100,000.
-#' @param adjust_pe (flag) Whether PE is that of the outcome less the treatment's part.
+#' @param adjust_pe (flag) Whether PE is that of the outcome less the treatment's part, and the
+#'   treatment's predictors are kept.
 #' @param ... Unused.
 #' @return The data frame of [iv_ci()], where `n` counts the matched units that were used.
 #' `glance()` adds `n_groups`, `n_unmatched`, `n_holdout` and `n_steps`.

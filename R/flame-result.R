@@ -60,6 +60,7 @@ check_some_matched <- function(matching) {
   matched <- sum(matching$path$n_matched)
   if (matched < 4) {
     remedies <- c(
+      if (matching$path$weak_holdout) "a larger `holdout`",
       "fewer covariates", "fewer `bins`",
       if (any(matching$search$exact)) "fewer in `exact`",
       if (matching$search$missing == "wait") "`missing = \"level\"`",
@@ -91,7 +92,7 @@ matching_notes <- function(matching) {
       show_count(path$n_matched[1]), if (unmatched == 0) "none" else show_count(unmatched)
     ),
     loose_matches_note(path),
-    lost_predictor_note(path),
+    lost_predictor_note(path, matching$n_holdout),
     if (matching$unmixed_groups > 0) {
       sprintf(
         "Discarded %s in which the treatment does not vary. That can bias the estimate.",
@@ -118,7 +119,7 @@ matching_notes <- function(matching) {
 #' @param path (list) The core's record of the steps.
 #' @noRd
 loose_matches_note <- function(path) {
-  loose <- sum(path$n_matched[which(path$pe > 1.05 * cummin(path$pe) + 1e-9)])
+  loose <- sum(path$n_matched[which(has_risen(path$pe, 0.05))])
   if (loose > 0) {
     paste(
       "Matched", show_count(loose, "unit"), "with PE more than 5% above its lowest.",
@@ -127,21 +128,30 @@ loose_matches_note <- function(path) {
   }
 }
 
-#' What `print()` says of matches made without covariates that predict the treatment
-#'
-#' A large `early_stop`, or many small losses, can let them go, and PE need not show it.
-#' @param path (list) The core's record of the steps.
+#' A note on units matched without a covariate that the holdout shows to matter
+#' @param path (list) The search's path.
+#' @param n_holdout (count) The holdout's rows.
 #' @noRd
-lost_predictor_note <- function(path) {
-  errors <- path$treatment_pe
-  loose <- sum(path$n_matched[which(errors > 1.05 * errors[1] + 1e-9)])
+lost_predictor_note <- function(path, n_holdout) {
+  # Dropping mere noise moves PE by a few parts in `n_holdout`.
+  beyond_noise <- min(0.05, 40 / n_holdout)
+  is_lost <- has_risen(path$treatment_pe, beyond_noise) |
+    (has_risen(path$pe, beyond_noise) & !has_risen(path$pe, 0.05))
+  loose <- sum(path$n_matched[which(is_lost)])
   if (loose > 0) {
     paste(
-      "Matched", show_count(loose, "unit"), "without covariates that predict the treatment.",
-      "If balance() shows the arms to differ in one, put it in `exact`: it can bias the estimate."
+      "Matched", show_count(loose, "unit"), "without covariates that predict the treatment or the",
+      "outcome. If balance() shows the arms to differ in one, put it in `exact`: it can bias the",
+      "estimate."
     )
   }
 }
+
+#' Whether each step's error is above the lowest so far by more than a share
+#' @param errors (numeric) The steps' errors.
+#' @param share (number) The share.
+#' @noRd
+has_risen <- function(errors, share) errors > (1 + share) * cummin(errors) + 1e-9
 
 #' @rdname flame_iv
 #' @param object (result) A result of `flame_iv()`.
@@ -160,10 +170,14 @@ summary.almostexact_flame <- function(object, ...) {
     groups = matching$groups_by_step[shown],
     matched_on = vapply(kept, describe_kept, "", all = covariates_kept(1, matching))
   ))
+  protected <- intersect(search$labels, search$sorted[matching$path$protected])
   sections <- list(
     Covariates = paste0(
       join_words(search$labels, 50), ".",
-      if (any(search$exact)) sprintf(" Never dropped: %s.", join_words(search$sorted[search$exact]))
+      if (any(search$exact)) sprintf(" Never dropped: %s.", join_words(search$sorted[search$exact])),
+      if (length(protected) > 0) {
+        sprintf(" Kept because they predict the treatment: %s.", join_words(protected, 50))
+      }
     ),
     Matches = steps,
     Search = paste0(

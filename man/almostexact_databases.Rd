@@ -5,8 +5,8 @@
 \title{Tables in a database}
 \description{
 \code{\link[=iv_ci]{iv_ci()}} and \code{\link[=flame_iv]{flame_iv()}} take a \code{dplyr::tbl()}, filtered or not, as \code{data}. The database then
-does the grouping and matching, and R receives counts and sums. Your tables are only read. This
-needs the packages DBI, dplyr and dbplyr, and is tested on SQLite, PostgreSQL and Spark SQL.
+does the grouping, and R receives counts and sums, never the rows. Your tables are only read.
+This needs the packages DBI, dplyr and dbplyr, and is tested on SQLite, PostgreSQL and Spark SQL.
 }
 \section{What runs}{
 

@@ -48,7 +48,8 @@ PE, and not matched; or other rows with the same columns.}
 
 \item{C}{(number) How much matching more units counts against predicting the outcome.}
 
-\item{early_stop}{(number) The share by which PE may rise. \code{Inf} runs to the end.}
+\item{early_stop}{(number) The share by which PE may rise, and by which one drop may raise the
+treatment's PE. \code{Inf} runs to the end.}
 
 \item{covariate_weights}{(named numeric or NULL) Each covariate's importance, from 0.}
 
@@ -82,7 +83,8 @@ treatment. The data cannot show this.}
 
 \item{max_sets}{(count) The most sets of covariates that DAME visits, up to 100,000.}
 
-\item{adjust_pe}{(flag) Whether PE is that of the outcome less the treatment's part.}
+\item{adjust_pe}{(flag) Whether PE is that of the outcome less the treatment's part, and the
+treatment's predictors are kept.}
 
 \item{...}{Unused.}
 
@@ -122,8 +124,8 @@ as given. They do not allow for confounding by a dropped covariate or within a b
 Step 0 matches on all covariates. Matched units leave the pool, and each later step matches
 those that are left on fewer covariates.
 \itemize{
-\item \code{"flame"} drops one covariate for good at each step: the one whose loss gives the highest
-match quality, \eqn{MQ = C \cdot BF - PE}.
+\item \code{"flame"} drops one covariate for good at each step: of those that may go, the one whose
+loss gives the highest match quality, \eqn{MQ = C \cdot BF - PE}.
 \item \code{"dame"} visits sets of covariates, each after all its supersets, so a covariate may return.
 It takes the lowest PE first. It finds closer matches, but \eqn{p} covariates have
 \eqn{2^p - 1} sets: at \code{max_sets} it ends with a warning and the matches so far.
@@ -139,14 +141,17 @@ variance, is regressed on an indicator for each level of each covariate, with a 
 warning. Covariates that are constant, or split the rows just as another does, are set aside.
 
 The response is \eqn{y - b d}, where \eqn{b} is the treatment's slope in the holdout, given the
-instrument and all covariates. Awan and others (2019) use \eqn{y} itself, as do
-\code{adjust_pe = FALSE} and a holdout without the treatment. A large effect of the treatment then
-hides the covariates' effects, and a small study may drop a confounder.
+instrument and all covariates, or 0 if those determine it. Awan and others (2019) use \eqn{y}
+itself, as do \code{adjust_pe = FALSE} and a holdout without the treatment. A large effect of the
+treatment then hides the covariates' effects, and a small study may drop a confounder.
 
 Where the treatment is confounded, \eqn{b} is not its effect, and \eqn{b d} can hide a covariate
 that moves both treatment and outcome. So with this response, no covariate is dropped whose loss
-would raise the treatment's own PE by more than \code{early_stop}. A small holdout can still miss a
-weak confounder: put the covariates that the instrument is known to depend on in \code{exact}.
+would raise the treatment's own PE by more than \code{early_stop}; \code{summary()} names those.
+
+A confounder whose loss raises neither PE that much can still be dropped, with any holdout, and
+BF favours dropping it. \code{print()} says when the holdout shows that a dropped covariate mattered.
+Check \code{\link[=balance]{balance()}}, and put the covariates that the instrument is known to depend on in \code{exact}.
 
 The search stops when one arm is fully matched, when one covariate or only those that must stay
 are left, or when the next step would raise PE more than \code{early_stop} above the lowest PE so far.

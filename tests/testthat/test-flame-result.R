@@ -86,6 +86,30 @@ test_that("a confounder that the treatment's part hides from PE is kept, or its 
   expect_false(says_so(flame_iv(y ~ d | z, transform(study, d = z / 3))))
 })
 
+test_that("losing a confounder too weak for the early stop is noted, and losing noise is not", {
+  set.seed(1)
+  draw <- function(n) {
+    study <- sim_flame(n, p = 12)
+    unobserved <- rnorm(n)
+    study$z <- rbinom(n, 1, 0.15 + 0.7 * study$x1)
+    study$d <- study$z + 0.5 * study$x1 + unobserved
+    study$y <- study$d + study$x1 + 2 * unobserved + rnorm(n)
+    study
+  }
+  study <- draw(2000)
+  holdout <- draw(20000)
+  lost <- flame_iv(y ~ d | z, study, holdout = holdout)
+  expect_true("x1" %in% match_path(lost)$dropped)
+  expect_match(flame_details(lost)$notes, "predict the treatment", all = FALSE)
+  kept <- flame_iv(y ~ d | z, study, holdout = holdout, exact = ~x1)
+  expect_false(any(grepl("predict the treatment", flame_details(kept)$notes)))
+})
+
+test_that("a lost predictor is noted even where dropping noise had first lowered the error", {
+  path <- list(pe = c(2, 2, 2), treatment_pe = c(1.5, 0.8, 1.4), n_matched = c(5, 0, 7))
+  expect_match(lost_predictor_note(path, 100), "Matched 7 units")
+})
+
 test_that("the treatment's prediction error is the PE that it would have as the outcome", {
   set.seed(2)
   study <- transform(sim_flame(500, p = 4), copy = d)

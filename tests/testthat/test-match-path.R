@@ -45,7 +45,9 @@ test_that("the search stops when all that is left predicts the treatment", {
   study$z[study$x1 + study$x2 == 0] <- 0
   study$z[study$x1 + study$x2 == 2] <- 1
   for (algorithm in c("flame", "dame")) {
-    path <- match_path(flame_iv(y ~ d | z, study, algorithm = algorithm, holdout = study))
+    fit <- flame_iv(y ~ d | z, study, algorithm = algorithm, holdout = study)
+    expect_output(print(summary(fit)), "predict the treatment: x1 and x2[.]", width = 200)
+    path <- match_path(fit)
     expect_identical(path$dropped, c(NA, "x3"))
     expect_match(path$stop[2], "raise the treatment's prediction error by more than 5%")
   }

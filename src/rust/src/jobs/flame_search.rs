@@ -68,6 +68,7 @@ pub fn path_record(path: &Path) -> Record {
             "unmatched",
             path.unmatched.map(|units| units as f64).to_vec(),
         )
+        .with("protected", places(path.protected.ones()))
         .with("weak_holdout", path.weak_holdout);
     match &path.stop {
         Stop::ArmMatched => record.with("stop", "arm_matched"),

@@ -25,7 +25,6 @@ pub(super) fn run(
         ranking,
         visited: HashMap::new(),
         ready: BinaryHeap::new(),
-        has_refused: false,
     };
     frontier.visit(all, search)?;
     loop {
@@ -34,9 +33,9 @@ pub(super) fn run(
         }
         let (sets, errors) = frontier.next_batch(search)?;
         if sets.is_empty() {
-            return Ok(match frontier.has_refused {
-                true => Stop::PredictorsLeft,
-                false => Stop::Exhausted,
+            return Ok(match search.protected.is_clear() {
+                true => Stop::Exhausted,
+                false => Stop::PredictorsLeft,
             });
         }
         let may_match = screen(search, &sets)?;
@@ -81,12 +80,10 @@ struct Frontier<'a> {
     visited: HashMap<CovariateSet, f64>,
     /// The sets whose supersets have all been visited.
     ready: BinaryHeap<Reverse<Candidate>>,
-    /// Whether a set was passed over because it lacks a predictor of the treatment.
-    has_refused: bool,
 }
 
 impl Frontier<'_> {
-    fn next_batch(&mut self, search: &Search) -> Result<(Vec<CovariateSet>, Vec<Option<f64>>)> {
+    fn next_batch(&mut self, search: &mut Search) -> Result<(Vec<CovariateSet>, Vec<Option<f64>>)> {
         let (mut sets, mut errors) = (Vec::new(), Vec::new());
         while sets.len() < BATCH
             && let Some(Reverse(best)) = self.ready.pop()
@@ -102,14 +99,18 @@ impl Frontier<'_> {
     }
 
     /// False if the set is refused: it predicts the treatment worse than one with a covariate more.
-    fn visit(&mut self, kept: &CovariateSet, search: &Search) -> Result<bool> {
+    fn visit(&mut self, kept: &CovariateSet, search: &mut Search) -> Result<bool> {
         search.control.check()?;
         let error = match self.ranking {
             Ranking::Learned(ridge) => ridge.error(TREATMENT, kept, search.control)?,
             Ranking::Fixed(_) => 0.0,
         };
-        if (self.supersets(kept).flatten()).any(|base| search.options.is_too_high(error, base)) {
-            self.has_refused = true;
+        let missed: Vec<usize> = (self.all.difference(kept).zip(self.supersets(kept)))
+            .filter(|(_, base)| base.is_some_and(|base| search.options.is_too_high(error, base)))
+            .map(|(covariate, _)| covariate)
+            .collect();
+        if !missed.is_empty() {
+            search.protected.extend(missed);
             return Ok(false);
         }
         self.visited.insert(kept.clone(), error);

@@ -60,7 +60,7 @@ fn lightest(kept: &CovariateSet, droppable: &[usize], weights: &[f64]) -> Option
 
 /// What is left after each drop that spares the treatment's predictors.
 fn allowed_sets(
-    search: &Search,
+    search: &mut Search,
     kept: &CovariateSet,
     droppable: &[usize],
     ridge: &Ridge,
@@ -68,9 +68,12 @@ fn allowed_sets(
     let sets: Vec<_> = (droppable.iter().map(|&drop| without(kept, drop))).collect();
     let base = ridge.error(TREATMENT, kept, search.control)?;
     let errors = ridge.errors(TREATMENT, &sets, search.control)?;
-    let is_allowed = |error: f64| !search.options.is_too_high(error, base);
-    Ok((sets.into_iter().zip(errors))
-        .filter_map(|(set, error)| is_allowed(error).then_some(set))
+    search.protected.clear();
+    for (&drop, error) in droppable.iter().zip(errors) {
+        (search.protected).set(drop, search.options.is_too_high(error, base));
+    }
+    Ok((sets.into_iter().zip(droppable))
+        .filter_map(|(set, &drop)| (!search.protected[drop]).then_some(set))
         .collect())
 }
 

@@ -51,7 +51,7 @@ pub struct Step {
     pub balancing_factor: f64,
     /// PE, where it is learned.
     pub error: Option<f64>,
-    /// The treatment's own PE, where PE is learned: at step 0, and at steps that matched.
+    /// The treatment's own PE, where PE is learned.
     pub treatment_error: Option<f64>,
 }
 
@@ -75,6 +75,8 @@ pub struct Path {
     pub steps: Vec<Step>,
     pub stop: Stop,
     pub unmatched: Units,
+    /// The covariates kept because they predict the treatment: for FLAME, at its last choice.
+    pub protected: CovariateSet,
     /// Whether the holdout was too small or too uniform to say which covariates matter.
     pub weak_holdout: bool,
 }
@@ -100,6 +102,7 @@ pub fn search(
         options,
         control,
         steps: Vec::new(),
+        protected: CovariateSet::with_capacity(all.len()),
         lowest_error: f64::INFINITY,
     };
     control.start(match options.algorithm {
@@ -114,6 +117,7 @@ pub fn search(
     Ok(Path {
         unmatched: state.pool.unmatched(),
         steps: state.steps,
+        protected: state.protected,
         stop,
         weak_holdout,
     })
@@ -124,6 +128,7 @@ pub(super) struct Search<'a> {
     pub options: &'a Options,
     pub control: &'a Control,
     pub steps: Vec<Step>,
+    pub protected: CovariateSet,
     lowest_error: f64,
 }
 
@@ -162,10 +167,8 @@ impl Search<'_> {
             [0, 0]
         };
         let treatment_error = match ranking {
-            Ranking::Learned(ridge) if self.steps.is_empty() || matched != [0, 0] => {
-                Some(ridge.error(TREATMENT, &kept, self.control)?)
-            }
-            _ => None,
+            Ranking::Learned(ridge) => Some(ridge.error(TREATMENT, &kept, self.control)?),
+            Ranking::Fixed(_) => None,
         };
         self.lowest_error = self.lowest_error.min(error.unwrap_or(f64::INFINITY));
         self.steps.push(Step {
