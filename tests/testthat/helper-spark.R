@@ -19,7 +19,8 @@ start_spark <- function(memory = "2g") {
   )
   builder <- reticulate::import("pyspark.sql")$SparkSession$builder
   for (name in names(settings)) builder <- builder$config(name, settings[[name]])
-  spark <- builder$getOrCreate()
+  # pyspark would take Ctrl-C away from R.
+  spark <- with(reticulate::import("unittest.mock")$patch("signal.signal"), builder$getOrCreate())
   reticulate::import("logging")$disable(50L)
   # Spark has no temporary tables. A cached view would do, but each query then plans every view
   # beneath it again, which takes many seconds; a checkpoint holds the rows alone.

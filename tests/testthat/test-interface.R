@@ -5,7 +5,7 @@ test_that("the public signatures are those released", {
 })
 
 test_that("the result classes and columns are those released", {
-  fits <- c(one_of_each_class(), list(ame = run_estimator("ame", clean_study(60))))
+  fits <- c(one_of_each_class(), list(ame = quietly(run_estimator("ame", clean_study(60)))))
   describe <- function(table) toString(sprintf("%s <%s>", names(table), vapply(table, typeof, "")))
   lines <- unlist(lapply(fits, function(fit) {
     tables <- if (inherits(fit, "almostexact_result")) tables_of(fit) else list(fit = fit)
