@@ -36,6 +36,22 @@ test_that("closed forms equal the plain version for every shape and kind of stra
   expect_setequal(shapes, c("interval", "two_rays", "real_line"))
 })
 
+test_that("thousands of strata, which are summed by shape, equal the plain version", {
+  set.seed(17)
+  trial <- random_trial(14000)
+  trial$g <- sample(3500, nrow(trial), TRUE)
+  trial$y <- trial$y + trial$g %% 7 * (1 + trial$z)
+  expect_gt(sum(tapply(trial$z, trial$g, mean) %% 1 != 0), 2048)
+  # One giant stratum with a lone control makes the thin ones borrow the whole arms' variances.
+  giant <- transform(random_trial(20000), g = 0, z = c(0, rep(1, 19999)))
+  for (data in list(trial, rbind(trial, giant))) {
+    fit <- fit_closed_forms(data, strata = ~g)
+    expect_plain_closed_forms(fit, with(data, plain_contrasts(y, d, z, g)))
+  }
+  flat <- transform(trial, y = g / 3)
+  expect_identical(fit_closed_forms(flat, strata = ~g)$p.value, rep(1, 3))
+})
+
 test_that("clusters and covariates equal the plain version", {
   set.seed(11)
   for (run in 1:10) {

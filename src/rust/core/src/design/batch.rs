@@ -1,7 +1,7 @@
 //! Many strata of one shape, summed into one record.
 //!
-//! A database may hold millions of strata, but they come in few shapes, and the contrasts need
-//! only the strata's average and spread within each.
+//! A database or a matching may hold millions of strata, but they come in few shapes, and the
+//! contrasts need only the strata's average and spread within each.
 
 use super::{Covariance, Moments, Pair, Stratum};
 
@@ -29,6 +29,40 @@ impl From<Stratum> for Batch {
 }
 
 impl Batch {
+    /// One batch for each shape among strata without clusters.
+    pub(super) fn by_shape(strata: &[Stratum]) -> Vec<Self> {
+        let shape = |stratum: &Stratum| stratum.0.map(|cell| cell.units as u32);
+        let mut sorted: Vec<_> = strata.iter().map(|each| (shape(each), each)).collect();
+        sorted.sort_by_key(|&(shape, _)| shape);
+        let alike = sorted.chunk_by(|left, right| left.0 == right.0);
+        alike.map(Self::of_alike).collect()
+    }
+
+    /// Halving keeps the rounding error from growing with the number of strata.
+    fn of_alike(strata: &[([u32; 2], &Stratum)]) -> Self {
+        if let [(_, only)] = strata {
+            return Self::from(**only);
+        }
+        let (left, right) = strata.split_at(strata.len() / 2);
+        let mut batch = Self::of_alike(left);
+        batch.absorb(&Self::of_alike(right));
+        batch
+    }
+
+    fn absorb(&mut self, other: &Self) {
+        let share = other.strata / (self.strata + other.strata);
+        let between = |gap: Pair| gap.outer() * (self.strata * share);
+        self.contrast_scatter +=
+            other.contrast_scatter + between(other.average.contrast() - self.average.contrast());
+        for (arm, (cell, theirs)) in (self.average.0.iter_mut().zip(other.average.0)).enumerate() {
+            let gap = theirs.mean - cell.mean;
+            self.arm_scatter[arm] += other.arm_scatter[arm] + between(gap);
+            cell.mean += gap * share;
+            cell.covariance += (theirs.covariance - cell.covariance) * share;
+        }
+        self.strata += other.strata;
+    }
+
     pub fn units(&self) -> f64 {
         self.strata * self.average.units()
     }

@@ -256,6 +256,9 @@ impl<'a> Design<'a> {
     }
 
     pub fn contrasts(&self) -> Result<Contrasts> {
+        if self.stratum_count() > strata::BAND_STRATA && self.clusters().is_none() {
+            return Contrasts::from_strata(&strata::batches(self, self.value_of(0)));
+        }
         Contrasts::from_strata(&self.cells())
     }
 

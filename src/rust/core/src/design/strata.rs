@@ -5,48 +5,63 @@
 
 use rayon::prelude::*;
 
-use super::{Cell, Design, Moments, PARALLEL_ROWS, Pair, Stratum};
+use super::{Batch, Cell, Design, Moments, PARALLEL_ROWS, Pair, Stratum};
 use crate::dealt::Dealt;
 
-const BAND_STRATA: usize = 2048;
+pub(super) const BAND_STRATA: usize = 2048;
 
 /// A row's cell (twice its stratum, plus its arm) and value.
 type Unit = (usize, Pair);
 
 pub(super) fn summarize(design: &Design, origin: Pair) -> Vec<Stratum> {
-    let unit = |row: usize| -> Unit {
-        let cell = 2 * design.stratum_of(row) + design.arm_of(row);
-        (cell, design.value_of(row) - origin)
-    };
     let count = design.stratum_count();
-    let mut strata: Vec<Stratum> = (rayon::iter::repeat_n(Stratum::default(), count))
-        .with_min_len(BAND_STRATA)
-        .collect();
     if count <= BAND_STRATA {
-        fill(&mut strata, (0..design.len()).map(unit));
-        return strata;
+        return fill(
+            count,
+            (0..design.len()).map(|row| unit(design, origin, row)),
+        );
     }
+    map_bands(design, origin, |strata| strata).concat()
+}
+
+/// The strata of a design without clusters, never all held at once.
+pub(super) fn batches(design: &Design, origin: Pair) -> Vec<Batch> {
+    map_bands(design, origin, |strata| Batch::by_shape(&strata)).concat()
+}
+
+#[inline]
+fn unit(design: &Design, origin: Pair, row: usize) -> Unit {
+    let cell = 2 * design.stratum_of(row) + design.arm_of(row);
+    (cell, design.value_of(row) - origin)
+}
+
+fn map_bands<T: Send>(
+    design: &Design,
+    origin: Pair,
+    finish: impl Fn(Vec<Stratum>) -> T + Sync,
+) -> Vec<T> {
+    let count = design.stratum_count();
+    let bands = count.div_ceil(BAND_STRATA);
     let dealt: Vec<Dealt<Unit>> = (0..design.len().div_ceil(PARALLEL_ROWS))
         .into_par_iter()
         .map(|chunk| {
             let rows = chunk * PARALLEL_ROWS..design.len().min((chunk + 1) * PARALLEL_ROWS);
             let band = |row: usize| design.stratum_of(row) / BAND_STRATA;
-            Dealt::new(rows, count.div_ceil(BAND_STRATA), band, unit)
+            Dealt::new(rows, bands, band, |row| unit(design, origin, row))
         })
         .collect();
-    (strata.par_chunks_mut(BAND_STRATA).enumerate()).for_each(|(band, strata)| {
+    let summarize_band = |band: usize| {
+        let first = BAND_STRATA * band;
         let units = dealt.iter().flat_map(|chunk| chunk.bucket(band));
-        let first_cell = 2 * BAND_STRATA * band;
-        fill(
-            strata,
-            units.map(|&(cell, value)| (cell - first_cell, value)),
-        );
-    });
-    strata
+        let units = units.map(|&(cell, value)| (cell - 2 * first, value));
+        finish(fill(BAND_STRATA.min(count - first), units))
+    };
+    (0..bands).into_par_iter().map(summarize_band).collect()
 }
 
-fn fill(strata: &mut [Stratum], units: impl Iterator<Item = Unit> + Clone) {
-    let mut cells = vec![Moments::default(); 2 * strata.len()];
+fn fill(count: usize, units: impl Iterator<Item = Unit> + Clone) -> Vec<Stratum> {
+    let mut strata = vec![Stratum::default(); count];
+    let mut cells = vec![Moments::default(); 2 * count];
     units.clone().for_each(|(cell, value)| {
         cells[cell].count += 1.0;
         cells[cell].mean += value;
@@ -67,4 +82,5 @@ fn fill(strata: &mut [Stratum], units: impl Iterator<Item = Unit> + Clone) {
         cell.scatter = cell.scatter - drift.outer() * (1.0 / cell.count);
         *target = Cell::from(cell);
     }
+    strata
 }
