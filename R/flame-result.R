@@ -174,7 +174,9 @@ summary.almostexact_flame <- function(object, ...) {
   sections <- list(
     Covariates = paste0(
       join_words(search$labels, 50), ".",
-      if (any(search$exact)) sprintf(" Never dropped: %s.", join_words(search$sorted[search$exact])),
+      if (any(search$exact)) {
+        sprintf(" Never dropped: %s.", join_words(search$sorted[search$exact]))
+      },
       if (length(protected) > 0) {
         sprintf(" Kept because they predict the treatment: %s.", join_words(protected, 50))
       }
