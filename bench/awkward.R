@@ -53,3 +53,25 @@ awkward_cases <- list(
     function(data) almostexact::ame_match(z ~ ., data)
   )
 )
+
+#' A case that grows, whose input holds only the columns that it reads
+#' @param column (string or NULL) The design's column in `designed_trial()`.
+#' @param fit (function) Takes the data.
+designed_case <- function(column, fit) {
+  list(data = function(n) designed_trial(n)[c("y", "d", "z", column)], fit = fit)
+}
+
+awkward_scaling_cases <- list(
+  "almost exact, pairs" = designed_case("pair", function(data) {
+    suppressMessages(almostexact::iv_ci(y ~ d | z, data, strata = ~pair))
+  }),
+  "iv_sensitivity()" = designed_case(NULL, function(data) {
+    almostexact::iv_sensitivity(almostexact::iv_ci(y ~ d | z, data))
+  }),
+  "Wilcoxon, strata of 20" = designed_case("twenty", function(data) {
+    suppressMessages(almostexact::iv_ci(y ~ d | z, data, statistic = "wilcoxon", strata = ~twenty))
+  }),
+  "Wilcoxon, exact" = designed_case(NULL, function(data) {
+    almostexact::iv_ci(y ~ d | z, data, "exact", statistic = "wilcoxon")
+  })
+)

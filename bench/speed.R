@@ -1,5 +1,5 @@
 # Times whole R calls beside their peers, after checking that the answers agree.
-# Usage, from the project's root: Rscript bench/speed.R [peers] [sizes] [awkward] [scaling] [threads]
+# From the root: Rscript bench/speed.R [peers] [sizes] [awkward] [scaling] [threads]
 library(almostexact)
 for (file in c("measure", "designs", "awkward", "peers")) source(sprintf("bench/%s.R", file))
 set.seed(1)
@@ -63,8 +63,9 @@ at_full_size <- function(cases, title) {
 }
 
 scaling <- function() {
-  rows <- lapply(names(scaling_cases), function(work) {
-    case <- scaling_cases[[work]]
+  cases <- c(scaling_cases, awkward_scaling_cases)
+  rows <- lapply(names(cases), function(work) {
+    case <- cases[[work]]
     large <- case$data(1e6)
     small <- case$data(1e5)
     seconds <- median_seconds(list(
