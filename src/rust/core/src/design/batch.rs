@@ -38,29 +38,23 @@ impl Batch {
         alike.map(Self::of_alike).collect()
     }
 
-    /// Halving keeps the rounding error from growing with the number of strata.
     fn of_alike(strata: &[([u32; 2], &Stratum)]) -> Self {
-        if let [(_, only)] = strata {
-            return Self::from(**only);
+        let count = strata.len() as f64;
+        let arms = [0, 1]
+            .map(|arm| Moments::pooled(strata, |(_, each)| Moments::of_unit(each.0[arm].mean)));
+        let contrasts = Moments::pooled(strata, |(_, each)| Moments::of_unit(each.contrast()));
+        let mut average = *strata[0].1;
+        for (arm, cell) in average.0.iter_mut().enumerate() {
+            let covariances = strata.iter().map(|(_, each)| each.0[arm].covariance);
+            cell.covariance = covariances.sum::<Covariance>() * (1.0 / count);
+            cell.mean = arms[arm].mean;
         }
-        let (left, right) = strata.split_at(strata.len() / 2);
-        let mut batch = Self::of_alike(left);
-        batch.absorb(&Self::of_alike(right));
-        batch
-    }
-
-    fn absorb(&mut self, other: &Self) {
-        let share = other.strata / (self.strata + other.strata);
-        let between = |gap: Pair| gap.outer() * (self.strata * share);
-        self.contrast_scatter +=
-            other.contrast_scatter + between(other.average.contrast() - self.average.contrast());
-        for (arm, (cell, theirs)) in (self.average.0.iter_mut().zip(other.average.0)).enumerate() {
-            let gap = theirs.mean - cell.mean;
-            self.arm_scatter[arm] += other.arm_scatter[arm] + between(gap);
-            cell.mean += gap * share;
-            cell.covariance += (theirs.covariance - cell.covariance) * share;
+        Self {
+            strata: count,
+            average,
+            arm_scatter: arms.map(|arm| arm.scatter),
+            contrast_scatter: contrasts.scatter,
         }
-        self.strata += other.strata;
     }
 
     pub fn units(&self) -> f64 {

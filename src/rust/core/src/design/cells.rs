@@ -33,19 +33,7 @@ fn arm_moments(design: &Design, origin: Pair) -> [Moments; 2] {
             )
         })
         .collect();
-    [0, 1].map(|arm| merge_in_halves(&chunks, arm))
-}
-
-/// Halving keeps the rounding error from growing with the number of chunks.
-fn merge_in_halves(chunks: &[[Moments; 2]], arm: usize) -> Moments {
-    match chunks {
-        [] => Moments::default(),
-        [only] => only[arm],
-        _ => {
-            let (left, right) = chunks.split_at(chunks.len() / 2);
-            merge_in_halves(left, arm).merge(merge_in_halves(right, arm))
-        }
-    }
+    [0, 1].map(|arm| Moments::pooled(&chunks, |chunk| chunk[arm]))
 }
 
 #[inline(always)]

@@ -98,6 +98,18 @@ impl Moments {
         }
     }
 
+    /// Pools each item's set. Halving keeps the rounding error from growing with their number.
+    pub(super) fn pooled<T>(items: &[T], of: impl Fn(&T) -> Self + Copy) -> Self {
+        match items {
+            [] => Self::default(),
+            [only] => of(only),
+            _ => {
+                let (left, right) = items.split_at(items.len() / 2);
+                Self::pooled(left, of).merge(Self::pooled(right, of))
+            }
+        }
+    }
+
     /// Pools two sets, by the update of Chan, Golub and LeVeque (1983).
     #[inline]
     pub fn merge(self, other: Self) -> Self {

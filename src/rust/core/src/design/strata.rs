@@ -15,18 +15,30 @@ type Unit = (usize, Pair);
 
 pub(super) fn summarize(design: &Design, origin: Pair) -> Vec<Stratum> {
     let count = design.stratum_count();
+    let mut strata: Vec<Stratum> = (rayon::iter::repeat_n(Stratum::default(), count))
+        .with_min_len(BAND_STRATA)
+        .collect();
     if count <= BAND_STRATA {
-        return fill(
-            count,
-            (0..design.len()).map(|row| unit(design, origin, row)),
-        );
+        let units = (0..design.len()).map(|row| unit(design, origin, row));
+        fill(&mut strata, units);
+        return strata;
     }
-    map_bands(design, origin, |strata| strata).concat()
+    let bands = Bands::deal(design, origin);
+    (strata.par_chunks_mut(BAND_STRATA).enumerate())
+        .for_each(|(band, strata)| fill(strata, bands.units(band)));
+    strata
 }
 
 /// The strata of a design without clusters, never all held at once.
 pub(super) fn batches(design: &Design, origin: Pair) -> Vec<Batch> {
-    map_bands(design, origin, |strata| Batch::by_shape(&strata)).concat()
+    let (count, bands) = (design.stratum_count(), Bands::deal(design, origin));
+    let of_band = |band: usize| {
+        let mut strata = vec![Stratum::default(); BAND_STRATA.min(count - BAND_STRATA * band)];
+        fill(&mut strata, bands.units(band));
+        Batch::by_shape(&strata)
+    };
+    let numbers = (0..count.div_ceil(BAND_STRATA)).into_par_iter();
+    numbers.flat_map_iter(of_band).collect()
 }
 
 #[inline]
@@ -35,33 +47,29 @@ fn unit(design: &Design, origin: Pair, row: usize) -> Unit {
     (cell, design.value_of(row) - origin)
 }
 
-fn map_bands<T: Send>(
-    design: &Design,
-    origin: Pair,
-    finish: impl Fn(Vec<Stratum>) -> T + Sync,
-) -> Vec<T> {
-    let count = design.stratum_count();
-    let bands = count.div_ceil(BAND_STRATA);
-    let dealt: Vec<Dealt<Unit>> = (0..design.len().div_ceil(PARALLEL_ROWS))
-        .into_par_iter()
-        .map(|chunk| {
+struct Bands(Vec<Dealt<Unit>>);
+
+impl Bands {
+    fn deal(design: &Design, origin: Pair) -> Self {
+        let bands = design.stratum_count().div_ceil(BAND_STRATA);
+        let deal_chunk = |chunk: usize| {
             let rows = chunk * PARALLEL_ROWS..design.len().min((chunk + 1) * PARALLEL_ROWS);
             let band = |row: usize| design.stratum_of(row) / BAND_STRATA;
             Dealt::new(rows, bands, band, |row| unit(design, origin, row))
-        })
-        .collect();
-    let summarize_band = |band: usize| {
-        let first = BAND_STRATA * band;
-        let units = dealt.iter().flat_map(|chunk| chunk.bucket(band));
-        let units = units.map(|&(cell, value)| (cell - 2 * first, value));
-        finish(fill(BAND_STRATA.min(count - first), units))
-    };
-    (0..bands).into_par_iter().map(summarize_band).collect()
+        };
+        let chunks = (0..design.len().div_ceil(PARALLEL_ROWS)).into_par_iter();
+        Self(chunks.map(deal_chunk).collect())
+    }
+
+    /// With cells numbered from the band's first.
+    fn units(&self, band: usize) -> impl Iterator<Item = Unit> + Clone {
+        let units = self.0.iter().flat_map(move |chunk| chunk.bucket(band));
+        units.map(move |&(cell, value)| (cell - 2 * BAND_STRATA * band, value))
+    }
 }
 
-fn fill(count: usize, units: impl Iterator<Item = Unit> + Clone) -> Vec<Stratum> {
-    let mut strata = vec![Stratum::default(); count];
-    let mut cells = vec![Moments::default(); 2 * count];
+fn fill(strata: &mut [Stratum], units: impl Iterator<Item = Unit> + Clone) {
+    let mut cells = vec![Moments::default(); 2 * strata.len()];
     units.clone().for_each(|(cell, value)| {
         cells[cell].count += 1.0;
         cells[cell].mean += value;
@@ -82,5 +90,4 @@ fn fill(count: usize, units: impl Iterator<Item = Unit> + Clone) -> Vec<Stratum>
         cell.scatter = cell.scatter - drift.outer() * (1.0 / cell.count);
         *target = Cell::from(cell);
     }
-    strata
 }
